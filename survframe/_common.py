@@ -1,0 +1,96 @@
+"""Type aliases, decorators and argument checks that every layer uses."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any, ParamSpec, TypeAlias, TypeVar, dataclass_transform
+
+import numpy as np
+
+Array: TypeAlias = np.ndarray[Any, Any]
+Numbers: TypeAlias = float | Iterable[float]
+Columns: TypeAlias = Hashable | Sequence[Hashable] | None
+Seed: TypeAlias = "int | np.random.Generator | None"
+
+_P = ParamSpec("_P")
+_T = TypeVar("_T")
+
+
+@dataclass_transform(frozen_default=True, eq_default=False)
+def frozen(cls: type[_T]) -> type[_T]:
+    """Make an immutable record that compares by identity, as holders of arrays must."""
+    return dataclass(frozen=True, eq=False, repr=False)(cls)
+
+
+def quiet(function: Callable[_P, _T]) -> Callable[_P, _T]:
+    """Run a function whose infinities and NaNs are intended without numpy's complaints."""
+
+    @functools.wraps(function)
+    def wrapper(*args: _P.args, **kwargs: _P.kwargs) -> _T:
+        with np.errstate(all="ignore"):
+            return function(*args, **kwargs)
+
+    return wrapper
+
+
+def choose(argument: str, value: object, options: Iterable[str]) -> str:
+    """Return the option that `value` spells, forgiving case, hyphens and underscores."""
+
+    def bare(text: object) -> str:
+        return "".join(filter(str.isalnum, str(text).lower()))
+
+    options = list(options)
+    for option in options:
+        if bare(option) == bare(value):
+            return option
+    raise ValueError(f"{argument}={value!r} is unknown. Use one of {listing(options, 30)}.")
+
+
+def fraction(argument: str, value: float) -> float:
+    """Return `value` if it lies strictly between 0 and 1."""
+    if not 0 < value < 1:
+        raise ValueError(f"{argument} must lie between 0 and 1 (0.95 for 95%), not {value!r}.")
+    return float(value)
+
+
+def vector(argument: str, values: Numbers) -> Array:
+    """Read one number or several as a flat float array."""
+    given = np.asarray(values if hasattr(values, "__array__") else _listed(values))
+    boxed = given.dtype.kind == "O" and all(isinstance(v, Real) for v in given.flat)
+    if given.dtype.kind not in "biuf" and not boxed:
+        raise ValueError(f"{argument} must be numbers, in the time unit of the data.")
+    numbers = given.astype(float).ravel()
+    if np.isnan(numbers).any():
+        raise ValueError(f"{argument} holds a missing value. Remove it.")
+    return numbers
+
+
+def _listed(values: Numbers) -> list[float]:
+    return list(values) if isinstance(values, Iterable) else [values]
+
+
+def probabilities(p: Numbers) -> Array:
+    """Read the argument of a quantile function."""
+    values = vector("p", p)
+    if ((values < 0) | (values > 1)).any():
+        raise ValueError("p is the fraction that has failed, so it must lie in [0, 1].")
+    return values
+
+
+def as_list(columns: Columns) -> list[Any]:
+    """Read no name, one name or several as a list without repeats."""
+    if columns is None:
+        return []
+    if isinstance(columns, str) or not isinstance(columns, Iterable):
+        return [columns]
+    return list(dict.fromkeys(columns))
+
+
+def listing(values: Iterable[Any], most: int = 5) -> str:
+    """Spell the first few values for a message."""
+    items = list(values)
+    shown = [repr(v.item() if isinstance(v, np.generic) else v) for v in items[:most]]
+    return ", ".join(shown) + (", ..." if len(items) > most else "")

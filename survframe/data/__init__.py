@@ -1,0 +1,3 @@
+"""Validation and reduction of lifetime data. Internal."""
+
+__all__: list[str] = []

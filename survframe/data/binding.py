@@ -1,0 +1,186 @@
+"""Reading lifetimes from durations, from dates and from intervals."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from survframe._common import Array, frozen, listing
+from survframe.data import columns, events
+from survframe.data.columns import column, refuse
+from survframe.data.dates import read_dates
+from survframe.data.gate import Bound, Gaps, Options, admit, note, note_missing, read_amount
+from survframe.data.grid import slack
+from survframe.data.sample import Sample
+from survframe.errors import DataError
+
+
+@frozen
+class Outcome:
+    """How the caller says which rows are events."""
+
+    event: Hashable | None = None
+    event_value: Any = None
+    censored: Hashable | None = None
+    check_values: bool = True
+
+    @property
+    def name(self) -> Hashable | None:
+        """The column that holds the outcome."""
+        return self.censored if self.event is None else self.event
+
+    def read(self, frame: pd.DataFrame, gaps: Gaps) -> events.Events | None:
+        """Read the outcome column, if one was named."""
+        if self.event is not None and self.censored is not None:
+            raise DataError("Give either event or censored, not both.")
+        if self.event_value is not None and self.event is None:
+            raise DataError("event_value needs an event column. Name it with event=.")
+        if self.name is None:
+            return None
+        series = column(frame, self.name)
+        if self.event_value is None:
+            found = events.read_indicator(series, censored=self.event is None)
+        else:
+            found = events.read_causes(series, self.event_value, self.check_values)
+        note_missing(gaps, self.name, found.codes == events.MISSING)
+        return found
+
+
+def _sample(time: Array, event: Array, found: events.Events | None, label: str) -> Sample:
+    sample = Sample(time, event, time_label=label)
+    if found is None or not found.causes:
+        return sample
+    return replace(sample, cause=found.codes * event, causes=found.causes)
+
+
+def _label(name: object, unit: str | None) -> str:
+    return str(name) if unit is None or unit == name else f"{name} ({unit})"
+
+
+def from_durations(
+    frame: pd.DataFrame, duration: Hashable, outcome: Outcome, entry: Hashable, options: Options
+) -> Bound:
+    """Bind a duration column."""
+    gaps: Gaps = {}
+    series = column(frame, duration)
+    time, marked = columns.read_marked_numbers(series, options.unit)
+    columns.check_range(series, time, "Times")
+    note_missing(gaps, duration, np.isnan(time))
+    found = outcome.read(frame, gaps)
+    event = np.ones(len(frame), bool) if found is None else found.codes > 0
+    if marked is not None:
+        if found is not None:
+            problem = f"has a '+' where {outcome.name!r} records an event"
+            refuse(series, marked & event, problem, "Make the two agree.")
+        event = event & ~marked
+    unit = options.unit or ("days" if series.dtype.kind == "m" else None)
+    sample = _sample(time, event, found, _label("Time" if duration == "time" else duration, unit))
+    if entry is not None:
+        sample = replace(sample, entry=read_amount(frame, entry, gaps, "Times", options.unit))
+    return admit(frame, sample, gaps, options, entry)
+
+
+def from_intervals(
+    frame: pd.DataFrame, lower: Hashable, upper: Hashable, entry: Hashable, options: Options
+) -> Bound:
+    """Bind the two ends of the interval that holds each event."""
+    gaps: Gaps = {}
+    low, high = (columns.read_numbers(column(frame, c), options.unit) for c in (lower, upper))
+    low = np.where(low == -np.inf, np.nan, low)
+    columns.check_range(frame[lower], low, "Times")
+    columns.check_range(frame[upper], high, "Times", infinite=True)
+    note(gaps, f"{lower!r} and {upper!r} missing", np.isnan(low) & np.isnan(high))
+    low, high = np.nan_to_num(low, nan=0.0), np.where(np.isnan(high), np.inf, high)
+    refuse(frame[lower], low > high + slack(low), f"is above {upper!r}", "Swap or correct them.")
+    high = np.where(high - low <= slack(low), low, high)
+    sample = Sample(low, np.isfinite(high), upper=high, time_label=_label("Time", options.unit))
+    if entry is not None:
+        start = read_amount(frame, entry, gaps, "Times", options.unit)
+        # An event "before upper" in someone who entered later than 0 came after that entry.
+        time = np.where((low == 0) & (start <= high), start, low)
+        sample = replace(sample, time=time, entry=start)
+    return admit(frame, sample, gaps, options, entry)
+
+
+@frozen
+class Calendar:
+    """The date columns of a study. `as_of` is a date or the name of a column."""
+
+    start: Hashable
+    end: Hashable
+    origin: Hashable | None
+    as_of: Any
+    dayfirst: bool | None
+
+    def read(self, frame: pd.DataFrame) -> dict[str, Array]:
+        """Read the dates that were named, by role."""
+        named = {"start": self.start, "end": self.end, "origin": self.origin}
+        series = {role: column(frame, name) for role, name in named.items() if name is not None}
+        if self.as_of is not None:
+            is_column = isinstance(self.as_of, str) and self.as_of in frame.columns
+            single = pd.Series([self.as_of], name="as_of")
+            series["as_of"] = column(frame, self.as_of) if is_column else single
+        return dict(zip(series, read_dates(list(series.values()), self.dayfirst), strict=True))
+
+
+def from_dates(
+    frame: pd.DataFrame, calendar: Calendar, outcome: Outcome, options: Options
+) -> Bound:
+    """Bind start and end dates."""
+    gaps: Gaps = {}
+    dates, found = calendar.read(frame), outcome.read(frame, gaps)
+    start, end = dates["start"], dates["end"]
+    note_missing(gaps, calendar.start, np.isnat(start))
+    remedy = "Correct the dates, and check dayfirst."
+    refuse(frame[calendar.end], end < start, f"is before {calendar.start!r}", remedy)
+    event = ~np.isnat(end) if found is None else found.codes > 0
+    end, event = _close(frame, calendar, dates, event, gaps)
+
+    length = np.timedelta64(round(columns.seconds_in(options.unit)), "s")
+    zero = dates.get("origin", start)
+    label = _label("Time" if calendar.origin is None else "Age", options.unit)
+    sample = _sample((end - zero) / length, event, found, label)
+    if calendar.origin is not None:
+        note_missing(gaps, calendar.origin, np.isnat(zero))
+        refuse(frame[calendar.origin], zero > start, f"is after {calendar.start!r}", remedy)
+        sample = replace(sample, entry=(start - zero) / length)
+    return admit(frame, sample, gaps, options, calendar.start)
+
+
+def _close(
+    frame: pd.DataFrame, calendar: Calendar, dates: dict[str, Array], event: Array, gaps: Gaps
+) -> tuple[Array, Array]:
+    """Censor at `as_of` whoever is still followed then."""
+    start, end = dates["start"], dates["end"]
+    blank = np.isnat(end)
+    note_missing(gaps, calendar.end, blank & event)  # An event with no date cannot be placed.
+    if "as_of" not in dates:
+        remedy = "Give as_of, the date on which they were last known to be running."
+        refuse(frame[calendar.end], blank & ~event & ~np.isnat(start), "is blank", remedy)
+        return end, event
+    as_of = dates["as_of"]
+    note_missing(gaps, "as_of", blank & ~event & np.isnat(as_of))
+    unborn = start > as_of
+    note(gaps, f"{calendar.start!r} after as_of", unborn)
+    running = blank | (end > as_of)
+    return np.where(
+        unborn, np.datetime64("NaT", "us"), np.where(running, as_of, end)
+    ), event & ~running
+
+
+def guess_columns(names: pd.Index) -> tuple[Hashable, Hashable]:
+    """Find the duration and event columns of a frame that was not bound."""
+    found = [
+        [name for name in names if str(name).strip().casefold() in wanted]
+        for wanted in ({"duration", "time"}, {"event", "status"})
+    ]
+    if any(len(candidates) != 1 for candidates in found):
+        raise DataError(
+            "Name the columns, as in df.surv('time', 'event'). They can be left out only when one "
+            f"is named duration or time and one event or status; here are {listing(names, 12)}."
+        )
+    return found[0][0], found[1][0]

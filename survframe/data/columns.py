@@ -1,0 +1,126 @@
+"""Finding a column, reading it as numbers, and saying what is wrong with it."""
+
+from __future__ import annotations
+
+import difflib
+import numbers as number_types
+from collections.abc import Hashable, Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from survframe._common import Array, choose, listing
+from survframe.errors import DataError
+
+MISSING_WORDS = frozenset(
+    {"", ".", "-", "--", "?", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "nat", "null"}
+    | {"not available", "not applicable", "[not available]", "[not applicable]"}
+    | {"[unknown]", "[not evaluated]", "[discrepancy]"}
+)
+SECONDS = {
+    "seconds": 1.0,
+    "minutes": 60.0,
+    "hours": 3600.0,
+    "days": 86400.0,
+    "weeks": 7 * 86400.0,
+    "months": 365.25 * 86400.0 / 12,
+    "years": 365.25 * 86400.0,
+}
+
+
+def column(frame: pd.DataFrame, name: Hashable) -> pd.Series:
+    """Return the one column of that name."""
+    if not isinstance(name, Hashable):
+        raise DataError(f"Give the name of a column, not a {type(name).__name__}.")
+    if name not in frame.columns:
+        raise no_such_column(name, frame.columns)
+    found = frame[name]
+    if isinstance(found, pd.DataFrame):
+        raise DataError(f"Several columns are named {name!r}. Rename all but one.")
+    return found
+
+
+def no_such_column(name: Hashable, columns: Iterable[Hashable]) -> DataError:
+    """The error for a wrong name, with the nearest right ones."""
+    known = {str(c).casefold().strip(): c for c in columns}
+    near = [known[c] for c in difflib.get_close_matches(str(name).casefold().strip(), known)]
+    if near:
+        return DataError(f"There is no column {name!r}. Did you mean {listing(near)}?")
+    return DataError(f"There is no column {name!r}. The columns are {listing(known.values(), 12)}.")
+
+
+def refuse(series: pd.Series, bad: Array, problem: str, remedy: str) -> None:
+    """Raise if any row is `bad`, naming the column, the first rows and the remedy."""
+    if bad.any():
+        count, labels = int(bad.sum()), listing(series.index[np.flatnonzero(bad)[:6]])
+        rows = f"1 row (label {labels})" if count == 1 else f"{count:,} rows (labels {labels})"
+        raise DataError(f"Column {series.name!r} {problem} in {rows}. {remedy}")
+
+
+def distinct(series: pd.Series) -> tuple[Array, list[Any]]:
+    """Code a column by its distinct values, so that each is parsed once. Missing is -1."""
+    codes, values = pd.factorize(series)
+    return codes, list(values.tolist())
+
+
+def is_missing_word(value: object) -> bool:
+    """Whether a value is one of the usual spellings of a missing number or date."""
+    return isinstance(value, str) and value.strip().casefold() in MISSING_WORDS
+
+
+def seconds_in(unit: str | None) -> float:
+    """Length of a time unit, which is days unless named."""
+    name = "days" if unit is None else str(unit)
+    return SECONDS[choose("unit", name if name.endswith("s") else f"{name}s", SECONDS)]
+
+
+def read_numbers(series: pd.Series, unit: str | None = None) -> Array:
+    """Read a column as floats, with NaN where it is missing."""
+    values, marked = read_marked_numbers(series, unit)
+    if marked is not None:
+        refuse(series, marked, "has a '+'", "Only the duration column can mark censoring that way.")
+    return values
+
+
+def read_marked_numbers(series: pd.Series, unit: str | None) -> tuple[Array, Array | None]:
+    """Read numbers, timedeltas or text. The second array marks text such as `33+`, if any."""
+    kind = series.dtype.kind
+    if kind in "biuf":
+        if isinstance(series.dtype, np.dtype):
+            return series.to_numpy(dtype=float), None
+        return series.to_numpy(dtype=float, na_value=np.nan), None
+    if kind == "m":
+        spans = series if isinstance(series.dtype, np.dtype) else series.astype("timedelta64[us]")
+        return spans.to_numpy() / np.timedelta64(1, "s") / seconds_in(unit), None
+    if kind == "M":
+        raise DataError(f"Column {series.name!r} holds dates. Bind them with df.surv.from_dates.")
+    codes, values = distinct(series)
+    parsed = [_parse(value, unit) for value in values] + [(np.nan, False)]
+    unreadable = np.array([item is None for item in parsed])
+    examples = listing(v for v, bad in zip(values, unreadable, strict=False) if bad)
+    refuse(series, unreadable[codes], f"is not a number ({examples})", "Correct or blank it.")
+    table = np.array(parsed, dtype=float)
+    return table[codes, 0], table[codes, 1] > 0 if table[:, 1].any() else None
+
+
+def _parse(value: object, unit: str | None) -> tuple[float, bool] | None:
+    if hasattr(value, "total_seconds") or isinstance(value, np.timedelta64):
+        return pd.Timedelta(value).total_seconds() / seconds_in(unit), False
+    if is_missing_word(value):
+        return np.nan, False
+    if not isinstance(value, str | number_types.Number) or "_" in str(value):
+        return None
+    text = str(int(value) if isinstance(value, bool) else value).strip()
+    try:
+        return float(text.removesuffix("+")), text.endswith("+")
+    except ValueError:
+        return None
+
+
+def check_range(series: pd.Series, values: Array, what: str, infinite: bool = False) -> None:
+    """Refuse negative values, and infinite ones unless allowed."""
+    remedy = f"{what} must be {'' if infinite else 'finite and '}0 or more: correct or drop those."
+    refuse(series, values < 0, "is negative", remedy)
+    if not infinite:
+        refuse(series, values == np.inf, "is infinite", remedy)

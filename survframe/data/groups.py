@@ -1,0 +1,90 @@
+"""Coding rows by one or several grouping columns."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from survframe._common import Array, frozen, listing
+from survframe.errors import DataError
+
+
+@frozen
+class Groups:
+    """A code for each row, and a row of `labels` for each code, in sorted or categorical order."""
+
+    codes: Array
+    labels: pd.DataFrame
+
+    def __len__(self) -> int:
+        return len(self.labels)
+
+    def take(self, rows: Array) -> Groups:
+        """Keep some rows, and forget the groups that lose all of theirs."""
+        codes, present = compact(self.codes[rows], len(self))
+        return Groups(codes, self.labels.take(present).reset_index(drop=True))
+
+    def check_size(self, limit: int, argument: str = "by") -> None:
+        """Refuse a grouping that is far more likely an identifier or a measurement."""
+        if len(self) > limit:
+            raise DataError(
+                f"{argument}={listing(self.labels.columns)} makes {len(self):,} groups, and the "
+                f"limit here is {limit:,}. Group by a column with fewer values, or bin it with "
+                "pandas.cut."
+            )
+
+
+def no_labels() -> pd.DataFrame:
+    """The labels of data that form a single group."""
+    return pd.DataFrame(index=range(1))
+
+
+def label_text(labels: pd.DataFrame) -> list[str]:
+    """One line of text for each group. Bare numbers and booleans get their column's name."""
+
+    def spell(name: Hashable, value: Any) -> str:
+        if isinstance(value, str):
+            return value
+        return f"{name} = {value:.12g}" if isinstance(value, float) else f"{name} = {value}"
+
+    parts = [[spell(name, value) for value in labels[name].tolist()] for name in labels.columns]
+    return [", ".join(row) for row in zip(*parts, strict=True)] or ["All"]
+
+
+def sorted_codes(series: pd.Series) -> tuple[Array, pd.Series]:
+    """Return each row's position among the sorted values (-1 if missing or blank), and those."""
+    codes, found = pd.factorize(series)
+    values = pd.Series(found, name=series.name)
+    if values.dtype.kind not in "biufmM":
+        values = values[[not (isinstance(v, str) and not v.strip()) for v in values.tolist()]]
+    try:
+        values = values.sort_values()
+    except TypeError:  # Numbers mixed with text.
+        values = values.sort_values(key=lambda v: v.map(str))
+    position = np.full(len(found) + 1, -1)
+    position[values.index] = np.arange(len(values))
+    return position[codes], values.reset_index(drop=True)
+
+
+def combine(coded: Sequence[tuple[Array, pd.Series]], rows: Array | slice) -> Groups:
+    """Cross coded columns on the chosen rows, keeping the combinations that occur."""
+    codes, present = compact(coded[0][0][rows], len(coded[0][1]))
+    positions = [present]
+    for more, values in coded[1:]:
+        codes, present = compact(codes * len(values) + more[rows], len(present) * len(values))
+        positions = [p[present // len(values)] for p in positions] + [present % len(values)]
+    columns = [v.take(p).reset_index(drop=True) for (_, v), p in zip(coded, positions, strict=True)]
+    return Groups(codes, pd.concat(columns, axis=1))
+
+
+def compact(keys: Array, size: int) -> tuple[Array, Array]:
+    """Renumber integer keys below `size` as 0, 1, ... Return the new codes and the keys kept."""
+    if size > 4 * len(keys) + 1024:
+        present, codes = np.unique(keys, return_inverse=True)
+        return codes, present
+    seen = np.zeros(size, bool)
+    seen[keys] = True
+    return keys if seen.all() else (np.cumsum(seen) - 1)[keys], np.flatnonzero(seen)

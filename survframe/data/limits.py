@@ -1,0 +1,8 @@
+"""Sizes past which a request is refused at once, since it is almost surely a mistake."""
+
+GROUPS = 5_000
+COMPARED_GROUPS = 2_000
+PAIRWISE_GROUPS = 100
+PLOTTED_GROUPS = 30
+MODEL_COLUMNS = 1_000
+EXPANDED_ROWS = 20_000_000

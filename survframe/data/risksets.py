@@ -1,0 +1,121 @@
+"""Sums over risk sets, and their mirror image: sums over a row's time at risk.
+
+Each is one pass over the rows and one cumulative sum over the event times.
+"""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+
+from survframe._common import Array, frozen
+from survframe._lazy import sparse
+from survframe.data.grid import make_grid
+from survframe.data.sample import Sample, product, total
+from survframe.data.segments import Segments
+
+
+@frozen
+class EventTimes:
+    """The distinct event times of each stratum, with the number and the weight of their events."""
+
+    time: Array
+    segments: Segments
+    count: Array
+    weight: Array
+
+    def __len__(self) -> int:
+        return len(self.time)
+
+
+@frozen
+class RiskSets:
+    """Rows placed among event times.
+
+    A row is at risk from just after event time `before` through event time `last`. In both,
+    `len(times)` stands for none: a spare slot that sums fall into and that reads as 0.
+    """
+
+    times: EventTimes
+    last: Array
+    before: Array | None
+    event: Array
+    mass: Array | None
+
+    @classmethod
+    def of(cls, sample: Sample) -> RiskSets:
+        """Place a sample's rows, within its strata."""
+        grid = make_grid(sample.time, sample.entry, sample.strata)
+        count = total(grid.exit, product(sample.event, sample.counts), len(grid.time))
+        weight = count
+        if sample.weights is not None:
+            weight = total(grid.exit, product(sample.event, sample.mass), len(grid.time))
+        cells = np.flatnonzero(count)
+        passed = np.concatenate([[0], np.cumsum(count > 0)])
+        segments = Segments(passed[grid.segments.offsets])
+        times = EventTimes(grid.time[cells], segments, count[cells], weight[cells])
+        start = 0 if grid.group is None else segments.starts[grid.group]
+        entered = None if grid.entry is None else passed[grid.entry]
+        return cls.between(times, sample, start, entered, passed[grid.exit + 1])
+
+    @classmethod
+    def between(
+        cls, times: EventTimes, sample: Sample, start: Array | int, low: Array | None, high: Array
+    ) -> RiskSets:
+        """Place rows that are at risk at event times `low` up to `high`, in strata from `start`."""
+        spare, before = len(times), None
+        if low is not None:
+            before = np.where((low > start) & (high > low), low - 1, spare)
+        last = np.where(high > (start if low is None else low), high - 1, spare)
+        return cls(times, last, before, sample.event, sample.mass)
+
+    @cached_property
+    def event_slot(self) -> Array:
+        """Each row's event time, or the spare slot if it is censored."""
+        return np.where(self.event, self.last, len(self.times))
+
+    def among(self, kept: Array) -> RiskSets:
+        """The same rows' events on some of the event times. Only event sums make sense there."""
+        slot = np.full(len(self.times) + 1, len(kept))
+        slot[kept] = np.arange(len(kept))
+        every, runs = self.times, Segments(np.array([0, len(kept)]))
+        times = EventTimes(every.time[kept], runs, every.count[kept], every.weight[kept])
+        return RiskSets(times, slot[self.last], None, self.event, self.mass)
+
+    def sum_by(self, slot: Array, weight: Array | None, x: Array | None = None) -> Array:
+        """Sum `weight`, or `weight * x`, over the rows in each slot."""
+        size = len(self.times)
+        if x is None:
+            return total(slot, weight, size + 1)[:size]
+        data = np.ones(len(slot)) if weight is None else weight
+        spread = sparse.csc_array((data, slot, np.arange(len(slot) + 1)), (size + 1, len(slot)))
+        return (spread @ x)[:size]
+
+    def at_risk(self, weight: Array | None, x: Array | None = None) -> Array:
+        """Sum `weight`, or `weight * x`, over the rows at risk at each event time."""
+        flow = self.sum_by(self.last, weight, x)
+        if self.before is not None:
+            flow -= self.sum_by(self.before, weight, x)
+        return self.times.segments.accumulate(flow, reverse=True, copy=False)
+
+    def failing(self, weight: Array | None, x: Array | None = None) -> Array:
+        """Sum `weight`, or `weight * x`, over the rows that fail at each event time."""
+        return self.sum_by(self.event_slot, weight, x)
+
+    def while_at_risk(self, values: Array) -> Array:
+        """For each row, sum `values` over the event times at which it is at risk."""
+        running = _padded(values)
+        self.times.segments.accumulate(running, copy=False)
+        out = running.take(self.last, axis=0)
+        if self.before is not None:
+            out -= running.take(self.before, axis=0)
+        return out
+
+    def at_event(self, values: Array) -> Array:
+        """For each row, the value at its event time, or 0 if it is censored."""
+        return _padded(values).take(self.event_slot, axis=0)
+
+
+def _padded(values: Array) -> Array:
+    return np.concatenate([values, np.zeros((1, *values.shape[1:]))])

@@ -1,0 +1,139 @@
+"""The validated rows that an estimator works on."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from survframe._common import Array, frozen, listing
+from survframe.data.events import fold
+from survframe.data.groups import Groups, no_labels
+from survframe.errors import DataError
+
+OUTCOME_ARRAYS = ("time", "event", "cause", "entry", "upper", "limit")
+ROW_ARRAYS = (*OUTCOME_ARRAYS, "counts", "weights", "subject", "cluster")
+
+
+@frozen
+class Sample:
+    """Lifetimes as plain arrays. An optional array is None when the data have no such thing.
+
+    With interval censoring the event lies in `(time, upper]`, or at `time` if the two are equal.
+    `limit` is the right truncation time, and `cause` numbers `causes` from 1. `rows` holds each
+    row's position in the caller's frame, whose index is `index`.
+    """
+
+    time: Array
+    event: Array
+    entry: Array | None = None
+    upper: Array | None = None
+    limit: Array | None = None
+    counts: Array | None = None
+    weights: Array | None = None
+    cause: Array | None = None
+    causes: tuple[Any, ...] = ()
+    subject: Array | None = None
+    cluster: Array | None = None
+    groups: Groups | None = None
+    strata: Groups | None = None
+    covariates: pd.DataFrame | None = None
+    rows: Array | None = None
+    index: pd.Index | None = None
+    n_dropped: int = 0
+    time_label: str = "Time"
+
+    def __len__(self) -> int:
+        return len(self.time)
+
+    @cached_property
+    def n(self) -> int:
+        """Number of rows, with counts expanded."""
+        return len(self) if self.counts is None else int(self.counts.sum())
+
+    @cached_property
+    def n_events(self) -> int:
+        """Number of events, with counts expanded."""
+        return int(self.event.sum() if self.counts is None else self.counts @ self.event)
+
+    @cached_property
+    def mass(self) -> Array | None:
+        """Counts times weights; None when every row counts once."""
+        if self.counts is None or self.weights is None:
+            return self.weights if self.counts is None else self.counts
+        return self.counts * self.weights
+
+    @property
+    def labels(self) -> pd.DataFrame:
+        """One row for each group."""
+        return no_labels() if self.groups is None else self.groups.labels
+
+    @property
+    def group_codes(self) -> Array:
+        """Each row's group."""
+        return np.zeros(len(self), np.intp) if self.groups is None else self.groups.codes
+
+    @property
+    def positions(self) -> Array:
+        """Each row's position in the caller's frame."""
+        return np.arange(len(self)) if self.rows is None else self.rows
+
+    def filled(self, values: Array | None, default: float = 1.0) -> Array:
+        """An optional array, or its default for every row."""
+        return np.full(len(self), default) if values is None else values
+
+    def take(self, rows: Array) -> Sample:
+        """Keep the rows at these positions, or under this mask."""
+        rows = np.flatnonzero(rows) if rows.dtype == bool else rows
+        changes = {k: v[rows] for k in ROW_ARRAYS if (v := getattr(self, k)) is not None}
+        for name in ("groups", "strata", "covariates"):
+            if (value := getattr(self, name)) is not None:
+                changes[name] = value.take(rows)
+        return replace(self, rows=rows if self.rows is None else self.rows[rows], **changes)
+
+    def split(self) -> list[Sample]:
+        """One ungrouped sample for each group."""
+        if self.groups is None:
+            return [self]
+        order = np.argsort(self.groups.codes, kind="stable")
+        ends = np.cumsum(np.bincount(self.groups.codes))[:-1]
+        pooled = replace(self, groups=None)
+        return [pooled.take(rows) for rows in np.split(order, ends)]
+
+    def cause_number(self, cause: Any) -> int:
+        """The code of a cause, as `cause` holds it."""
+        if not self.causes:
+            raise DataError("No causes were named. Bind the data with event_value=[cause, ...].")
+        folded = [fold(known) for known in self.causes]
+        if fold(cause) not in folded:
+            raise DataError(f"cause={cause!r} is not among event_value: {listing(self.causes)}.")
+        return folded.index(fold(cause)) + 1
+
+    def for_cause(self, cause: Any) -> Sample:
+        """The same rows, with every other cause censored."""
+        return replace(self, event=self.filled(self.cause) == self.cause_number(cause))
+
+    def require(self, method: str, *, entry: bool = True, weights: bool = True) -> None:
+        """Refuse data that a method for right-censored lifetimes would have to ignore."""
+        obstacles = [
+            (self.upper is not None, "left or interval censoring", "turnbull() or fit()"),
+            (self.limit is not None, "right truncation", "fit()"),
+            (self.entry is not None and not entry, "delayed entry", "kaplan_meier() or fit()"),
+            (self.weights is not None and not weights, "weights", "kaplan_meier() or fit()"),
+        ]
+        for present, what, other in obstacles:
+            if present:
+                raise DataError(f"{method} cannot honour {what}. Use {other}.")
+
+
+def total(codes: Array, values: Array | None, size: int) -> Array:
+    """Sum values by code, as floats. Without values, count the rows."""
+    return np.bincount(codes, values, size).astype(float, copy=False)
+
+
+def product(values: Array, factor: Array | None) -> Array:
+    """Multiply by an optional array."""
+    return values if factor is None else values * factor
