@@ -1,0 +1,121 @@
+"""Example data, shipped with the package."""
+
+from __future__ import annotations
+
+import builtins
+import copy
+import functools
+import tomllib
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from survframe._common import choose, frozen
+from survframe.results import Printable
+
+__all__ = ["Description", "describe", "list", "load"]
+
+
+@frozen
+class Description(Printable):
+    """Where a data set comes from, and what its columns mean.
+
+    Attributes
+    ----------
+    name, title, source, terms, unit : str
+    columns : dict
+        The meaning of each column.
+    binding : dict
+        Arguments that bind its columns.
+
+    Examples
+    --------
+    >>> import survframe as sf
+    >>> sf.datasets.describe("lung").binding
+    {'duration': 'time', 'event': 'status', 'unit': 'days'}
+    """
+
+    name: str
+    title: str
+    source: str
+    terms: str
+    unit: str
+    columns: dict[str, str]
+    binding: dict[str, Any]
+
+    def summary(self) -> pd.DataFrame:
+        """Return the meaning of each column.
+
+        Examples
+        --------
+        >>> import survframe as sf
+        >>> sf.datasets.describe("components").summary().index.tolist()
+        ['time', 'event']
+        """
+        return pd.Series(self.columns).rename_axis("column").to_frame("meaning")
+
+    def _title(self) -> str:
+        return f"{self.name}: {self.title}"
+
+    def _notes(self) -> builtins.list[str]:
+        return [f"Unit: {self.unit}", f"Source: {self.source}", f"Terms: {self.terms}"]
+
+    def __repr__(self) -> str:
+        width = max(map(len, self.columns))
+        columns = [f"  {name:{width}}  {meaning}" for name, meaning in self.columns.items()]
+        return "\n".join([self._title(), *self._notes(), "Columns:", *columns])
+
+
+def _folder() -> Path:
+    """The files lie inside an installed package, and beside it in a checkout."""
+    package = Path(__file__).parent
+    return package / "_bundled" if (package / "_bundled").is_dir() else package.parent / "datasets"
+
+
+@functools.cache
+def _catalogue() -> dict[str, Any]:
+    return tomllib.loads((_folder() / "catalogue.toml").read_text(encoding="utf-8"))
+
+
+def list() -> builtins.list[str]:
+    """Return the names of the data sets.
+
+    Examples
+    --------
+    >>> import survframe as sf
+    >>> "lung" in sf.datasets.list()
+    True
+    """
+    return sorted(_catalogue())
+
+
+def load(name: str) -> pd.DataFrame:
+    """Return a new frame that holds a data set. Events are coded 1, and censoring 0.
+
+    Examples
+    --------
+    >>> import survframe as sf
+    >>> sf.datasets.load("lung").shape
+    (228, 10)
+    """
+    return pd.read_csv(_folder() / f"{choose('name', name, list())}.csv")
+
+
+def describe(name: str) -> Description:
+    """Return a data set's source, terms, time unit and column meanings.
+
+    Examples
+    --------
+    >>> import survframe as sf
+    >>> sf.datasets.describe("lung").unit
+    'days'
+    """
+    name = choose("name", name, list())
+    entry = _catalogue()[name]
+    return Description(name, **{k: copy.copy(v) for k, v in entry.items() if k != "report"})
+
+
+def _report_defaults(name: str) -> dict[str, Any]:
+    """The groups and covariates that a report on this data set shows unless told otherwise."""
+    return dict(_catalogue()[name].get("report", {}))
