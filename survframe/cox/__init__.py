@@ -1,0 +1,3 @@
+"""Proportional hazards regression. Internal."""
+
+__all__: list[str] = []

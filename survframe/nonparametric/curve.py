@@ -1,0 +1,134 @@
+"""What step-function estimates share: a reduced table, and looking values up in it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from survframe._common import Array, Numbers, frozen, vector
+from survframe.data import limits
+from survframe.data.sample import Sample
+from survframe.data.segments import Segments, pick
+from survframe.data.table import EventTable, count_at_risk
+from survframe.plots.steps import Steps
+from survframe.results import Result, tidy
+
+_FLAT = 1.5e-8
+
+
+@frozen
+class StepCurve(Result):
+    """A step function of time for each group."""
+
+    level: float
+    _sample: Sample
+    _table: EventTable
+    _estimate: Array
+    _se: Array
+    _origin: float
+
+    def _interval(self, estimate: Array, se: Array) -> dict[str, Array]:
+        raise NotImplementedError
+
+    def _columns(self) -> dict[str, Array]:
+        return self._interval(self._estimate, self._se)
+
+    def _by_argument(self, name: str, values: Array, columns: Mapping[str, Array]) -> pd.DataFrame:
+        labels = self._sample.labels
+        return tidy(labels, len(values), {name: np.tile(values, len(labels)), **columns})
+
+    def _at(self, times: Numbers, initial: float) -> pd.DataFrame:
+        times = vector("times", times)
+        rows = self._table.locate(times).ravel()
+        columns = self._interval(pick(self._estimate, rows, initial), pick(self._se, rows, 0.0))
+        return self._by_argument("time", times, columns)
+
+    def _whole(self, numbers: Array) -> Array:
+        """Numbers of subjects are integers unless they are weighted."""
+        return numbers.astype(np.int64) if self._sample.weights is None else numbers
+
+    def _totals(self) -> dict[str, Array]:
+        table = self._table
+        events = table.segments.sum(table.events)
+        subjects = events + table.segments.sum(table.censored)
+        return {"n": self._whole(subjects), "events": self._whole(events)}
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return the curve at every exit time.
+
+        Returns
+        -------
+        DataFrame
+            The `by` columns, `time`, `at_risk`, `events`, `censored`, `estimate`, `se`, `lower`
+            and `upper`.
+
+        Examples
+        --------
+        >>> import survframe as sf
+        >>> sf.datasets.load("components").surv.kaplan_meier().to_frame().iloc[:2, :5]
+           time  at_risk  events  censored  estimate
+        0   1.0        8       1         0     0.875
+        1   2.0        7       1         0     0.750
+        """
+        table = self._table
+        counts = {k: self._whole(getattr(table, k)) for k in ("at_risk", "events", "censored")}
+        columns = {"time": table.time, **counts, **self._columns()}
+        return tidy(self._sample.labels, table.segments.lengths, columns)
+
+    def at_risk(self, times: Numbers) -> pd.DataFrame:
+        """Return the number at risk at each time, counting those who leave at it.
+
+        Examples
+        --------
+        >>> import survframe as sf
+        >>> sf.datasets.load("components").surv.kaplan_meier().at_risk([0, 10])
+           time  at_risk
+        0   0.0        8
+        1  10.0        5
+        """
+        times = vector("times", times)
+        numbers = self._whole(self._count_at_risk(times).ravel())
+        return self._by_argument("time", times, {"at_risk": numbers})
+
+    def _count_at_risk(self, times: Array) -> Array:
+        return count_at_risk(self._sample, times, self._first_time())
+
+    def _first_time(self) -> float:
+        entry = self._sample.entry
+        return self._origin if entry is None else max(self._origin, float(entry.min()))
+
+    def _steps(self, initial: float, columns: Mapping[str, Array] | None = None) -> Steps:
+        if self._sample.groups is not None:
+            self._sample.groups.check_size(limits.PLOTTED_GROUPS)
+        table = self._table
+        frame = {"time": table.time, "censored": table.censored, **(columns or self._columns())}
+        curves = [
+            pd.DataFrame({k: v[s] for k, v in frame.items()}) for s in table.segments.slices()
+        ]
+        sample = self._sample
+        return Steps(sample.labels, curves, self._first_time(), initial, sample.time_label)
+
+
+def crossing(time: Array, segments: Segments, curve: Array, level: float, end: Array) -> Array:
+    """When each falling curve reaches `level`; NaN if it never does.
+
+    Where a curve runs flat at that level, take the middle of the stretch, as R does. `end` is the
+    last time at which each curve was observed.
+    """
+    reached = pick(time, segments.first(curve <= level + _FLAT), np.nan)
+    left = segments.first(curve < level - _FLAT)
+    return (reached + np.where(left >= 0, pick(time, left, np.nan), end)) / 2
+
+
+def quantile_columns(
+    time: Array, segments: Segments, curves: Mapping[str, Array], p: Array, end: Array, z: float
+) -> dict[str, Array]:
+    """Quantiles of each survival curve and of its limits, with `se` implied by their distance."""
+    found = {
+        name: np.array([crossing(time, segments, curves[name], 1 - q, end) for q in p]).T.ravel()
+        for name in ("estimate", "lower", "upper")
+    }
+    se = (found["upper"] - found["lower"]) / (2 * z)
+    return {"estimate": found.pop("estimate"), "se": se, **found}

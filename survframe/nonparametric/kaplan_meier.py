@@ -1,0 +1,345 @@
+"""The Kaplan-Meier estimator."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from survframe import _lifelines
+from survframe._common import Array, Numbers, choose, frozen, listing, probabilities, quiet, vector
+from survframe.data.grid import make_grid, slack
+from survframe.data.groups import label_text
+from survframe.data.robust import Influence, covariance_over_time
+from survframe.data.sample import Sample
+from survframe.data.table import EventTable, tabulate
+from survframe.errors import DataError, warn
+from survframe.nonparametric.band import band_multiplier
+from survframe.nonparametric.curve import StepCurve, quantile_columns
+from survframe.nonparametric.means import residual_means
+from survframe.plots import steps
+from survframe.results import (
+    SURVIVAL_SCALES,
+    critical_value,
+    interval,
+    probability_interval,
+    tidy,
+)
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@frozen
+class KaplanMeier(StepCurve):
+    """Survival curves, made by `Lifetimes.kaplan_meier`.
+
+    Attributes
+    ----------
+    ci : str
+        The scale on which intervals are symmetric.
+    level : float
+    engine : {"lifelines", "native"}
+    model : lifelines.KaplanMeierFitter, dict or None
+        The fitter, or with `by` a dict of them by group. None under the native engine.
+    n, n_dropped : int
+
+    Examples
+    --------
+    >>> import survframe as sf
+    >>> sf.datasets.load("lung").surv.kaplan_meier(by="sex")
+    Kaplan-Meier estimate (n = 228)
+     sex    n  events  median  lower  upper
+       1  138     112     270    210    306
+       2   90      53     426    345    524
+    """
+
+    ci: str
+    engine: str
+    model: Any
+
+    def _title(self) -> str:
+        given = f", given survival to {self._origin:g}" if self._origin else ""
+        return f"Kaplan-Meier estimate ({self._size()}){given}"
+
+    def _shown(self) -> pd.DataFrame:
+        return self.summary().drop(columns="se").rename(columns={"estimate": "median"})
+
+    def _interval(self, estimate: Array, se: Array) -> dict[str, Array]:
+        columns = probability_interval(estimate, se, critical_value(self.level), self.ci)
+        ended = estimate == 0  # Nobody is left to give an interval.
+        columns["lower"][ended] = columns["upper"][ended] = np.nan
+        return columns
+
+    def summary(self) -> pd.DataFrame:
+        """Return `n`, `events` and the median (`estimate`, `se`, `lower`, `upper`) of each group.
+
+        Examples
+        --------
+        >>> import survframe as sf
+        >>> sf.datasets.load("lung").surv.kaplan_meier().summary()[["n", "events", "estimate"]]
+             n  events  estimate
+        0  228     165     310.0
+        """
+        return tidy(self._sample.labels, 1, self._totals() | self._quantiles(np.array([0.5])))
+
+    def survival(self, times: Numbers) -> pd.DataFrame:
+        """Return the chance of surviving past each time. Past the data, the last value holds.
+
+        Examples
+        --------
+        >>> import survframe as sf
+        >>> km = sf.datasets.load("components").surv.kaplan_meier()
+        >>> km.survival([2, 12]).estimate.round(5).tolist()
+        [0.75, 0.46875]
+        """
+        return self._at(times, 1.0)
+
+    def quantile(self, p: Numbers) -> pd.DataFrame:
+        """Return the time by which the fraction `p` has failed; NaN if it is not reached.
+
+        The limits are the times at which the curve's own limits reach that fraction, and `se` is
+        their distance divided by twice the normal quantile.
+
+        Examples
+        --------
+        >>> import survframe as sf
+        >>> km = sf.datasets.load("components").surv.kaplan_meier()
+        >>> km.quantile([0.3, 0.9])[["p", "estimate"]]
+             p  estimate
+        0  0.3       5.0
+        1  0.9       NaN
+        """
+        p = probabilities(p)
+        return self._by_argument("p", p, self._quantiles(p))
+
+    def _quantiles(self, p: Array) -> dict[str, Array]:
+        table, z = self._table, critical_value(self.level)
+        end = table.time[table.segments.ends - 1]
+        found = quantile_columns(table.time, table.segments, self._columns(), p, end, z)
+        for name, values in found.items():
+            values[np.tile(p == 0, len(end))] = 0.0 if name == "se" else self._origin
+        return found
+
+    def median(self) -> pd.DataFrame:
+        """Return the median survival time, as `quantile(0.5)` does.
+
+        Examples
+        --------
+        >>> import survframe as sf
+        >>> sf.datasets.load("components").surv.kaplan_meier().median().estimate.item()
+        12.0
+        """
+        return self.quantile(0.5)
+
+    def restricted_mean(self, tau: Numbers) -> pd.DataFrame:
+        """Return the mean of the lifetime capped at `tau`, which the `time` column repeats.
+
+        Examples
+        --------
+        >>> import survframe as sf
+        >>> km = sf.datasets.load("components").surv.kaplan_meier()
+        >>> km.restricted_mean(31)[["estimate", "se"]]
+            estimate        se
+        0  17.171875  4.712722
+        """
+        tau = vector("tau", tau)
+        if (tau < self._origin).any():
+            raise ValueError(f"tau must be at least {self._origin:g}, where the curve starts.")
+        mean, se = self._areas(np.full(len(tau), -np.inf), tau)
+        columns = interval(mean + self._origin, se, critical_value(self.level))
+        return self._by_argument("time", tau, columns)
+
+    def mean_residual_life(self, t: Numbers, tau: float | None = None) -> pd.DataFrame:
+        """Return the mean time left, up to `tau`, for those who survive past `t`.
+
+        `tau` defaults to the last time that was observed in any group.
+
+        Examples
+        --------
+        >>> import survframe as sf
+        >>> km = sf.datasets.load("components").surv.kaplan_meier()
+        >>> round(km.mean_residual_life(12, 31).estimate.item(), 6)
+        18.5
+        """
+        t = vector("t", t)
+        end = float(self._table.time.max() if tau is None else tau)
+        if ((t > end) | (t < self._origin)).any():
+            raise ValueError(f"t must lie between {self._origin:g} and tau, which is {end:g}.")
+        mean, se = self._areas(t, np.full(len(t), end))
+        return self._by_argument("time", t, interval(mean, se, critical_value(self.level)))
+
+    def _areas(self, starts: Array, ends: Array) -> tuple[Array, Array]:
+        if not np.isfinite(ends).all():
+            raise ValueError("tau must be finite: the curve is unknown past the data.")
+        last = self._table.segments.ends - 1
+        followed = self._table.time[last]
+        short = (followed + slack(followed) < ends.max(initial=0)) & (self._estimate[last] > 0)
+        if short.any():
+            warn(
+                f"Follow-up ends at {followed[short].min():g}, before tau = {ends.max():g}, so "
+                "the curve is taken as flat from there. Choose a tau within the follow-up."
+            )
+        return residual_means(self._sample, self._table, self._origin, starts, ends)
+
+    def band(self, start: float | None = None, end: float | None = None) -> pd.DataFrame:
+        """Return a band that holds the whole curve at once, at the event times in a range.
+
+        This is Nair's equal-precision band, on the scale `ci`. By default it runs from the first
+        event to the last one that leaves survivors.
+
+        Examples
+        --------
+        >>> import survframe as sf
+        >>> km = sf.datasets.load("lung").surv.kaplan_meier()
+        >>> list(km.band(100, 600).columns)
+        ['time', 'estimate', 'se', 'lower', 'upper']
+        """
+        inside, columns = self._band(start, end)
+        kept = {k: v[inside] for k, v in {"time": self._table.time, **columns}.items()}
+        return tidy(self._sample.labels, self._table.segments.sum(inside * 1).astype(int), kept)
+
+    def _band(self, start: float | None, end: float | None) -> tuple[Array, dict[str, Array]]:
+        table = self._table
+        inside = (table.events > 0) & (self._estimate > 0)
+        inside &= (table.time >= (start or 0)) & (table.time <= (np.inf if end is None else end))
+        multiplier = np.empty(len(inside))
+        for run in table.segments.slices():
+            spread = self._se[run][inside[run]] / self._estimate[run][inside[run]]
+            multiplier[run] = band_multiplier(spread**2, self.level)
+        columns = probability_interval(self._estimate, multiplier * self._se, 1.0, self.ci)
+        return inside, columns | {"se": self._se}
+
+    def plot(
+        self,
+        ax: Axes | None = None,
+        *,
+        kind: str = "survival",
+        at_risk: bool | Numbers = True,
+        band: bool | str = True,
+        censor_marks: bool = True,
+    ) -> Axes:
+        """Draw the curves.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            The table of numbers at risk takes its room from these axes.
+        kind : {"survival", "failure", "cumulative_hazard", "loglog"}
+            "loglog" draws log(-log S) against log time, where proportional hazards are parallel.
+        at_risk : bool or list of times
+        band : bool or "simultaneous"
+        censor_marks : bool
+
+        Examples
+        --------
+        >>> import survframe as sf
+        >>> sf.datasets.load("lung").surv.kaplan_meier(by="sex").plot().get_ylabel()
+        'Survival probability'
+        """
+        columns = None
+        if isinstance(band, str) and choose("band", band, ["pointwise", "simultaneous"])[0] == "s":
+            columns = self._band(None, None)[1]
+        options = steps.Options(bool(band), censor_marks, at_risk, self._count_at_risk)
+        return steps.draw_survival(self._steps(1.0, columns), kind, options, ax)
+
+
+@quiet
+def kaplan_meier(
+    sample: Sample,
+    ci: str = "log-log",
+    level: float = 0.95,
+    engine: str = "auto",
+    start: float | None = None,
+) -> KaplanMeier:
+    """Estimate survival in each group of a right-censored sample."""
+    sample.require("kaplan_meier")
+    ci = choose("ci", ci, SURVIVAL_SCALES)
+    critical_value(level)
+    sample = from_start(sample, start)
+    table = tabulate(sample)
+    engine = _lifelines.pick_engine(
+        engine,
+        wrong={"delayed entry": sample.entry is not None, "weights": sample.weights is not None},
+        slow=len(sample) > 50_000 or len(table.time) > 10_000 or len(table.segments) > 20,
+    )
+    if engine == "lifelines":
+        model, estimate = _through_lifelines(sample, table, level)
+    else:
+        model, estimate = None, product_limit(table)
+    if sample.entry is not None:
+        warn_of_collapse(sample, table)
+    se = estimate * np.sqrt(_log_variance(sample, table))
+    origin = float(start or 0)
+    return KaplanMeier(
+        sample.n, sample.n_dropped, level, sample, table, estimate, se, origin, ci, engine, model
+    )
+
+
+def product_limit(table: EventTable) -> Array:
+    """The Kaplan-Meier curve at each row of the table."""
+    return table.segments.accumulate(1 - table.events / table.at_risk, np.multiply, copy=False)
+
+
+def from_start(sample: Sample, start: float | None) -> Sample:
+    """Keep those who are still followed at `start`."""
+    if start is None:
+        return sample
+    if not start >= 0:
+        raise ValueError(f"start must be 0 or more, not {start!r}.")
+    kept = sample.time + slack(sample.time) >= start
+    if not kept.any():
+        raise DataError(f"Nobody is followed as long as start={start:g}. Choose an earlier start.")
+    later = sample.take(kept)
+    if len(later.labels) < len(sample.labels):
+        gone = [g for g in label_text(sample.labels) if g not in label_text(later.labels)]
+        warn(f"Nobody in group {listing(gone)} is followed to start={start:g}, so it has no curve.")
+    return later
+
+
+def _through_lifelines(sample: Sample, table: EventTable, level: float) -> tuple[Any, Array]:
+    fits = [
+        _lifelines.kaplan_meier(table.time[run], table.events[run], table.censored[run], level)
+        for run in table.segments.slices()
+    ]
+    estimate = np.concatenate([curve for _, curve in fits])
+    if sample.groups is None:
+        return fits[0][0], estimate
+    keys = [row if len(row) > 1 else row[0] for row in sample.labels.itertuples(False, None)]
+    return {key: fitter for key, (fitter, _) in zip(keys, fits, strict=True)}, estimate
+
+
+def _log_variance(sample: Sample, table: EventTable) -> Array:
+    """Variance of log survival: Greenwood's, or the robust one under weights."""
+    survivors = table.at_risk - table.events
+    drift = table.events / (table.at_risk * survivors)
+    if sample.weights is None:
+        return table.segments.accumulate(drift, copy=False)
+    grid = make_grid(sample.time, sample.entry, sample.groups)
+    jump = np.where(survivors > 0, 1 / survivors, 0)[grid.exit] * sample.event
+    part = Influence(jump, np.where(survivors > 0, drift, 0))
+    return np.maximum(covariance_over_time(sample, grid, part, part), 0)
+
+
+def warn_of_collapse(sample: Sample, table: EventTable) -> None:
+    """Warn when deaths among a few early entrants drag the curve down for all who come later."""
+    if sample.weights is not None:
+        table = tabulate(replace(sample, weights=None))
+    segments = table.segments
+    peak = segments.accumulate(table.at_risk, np.maximum, reverse=True)
+    more = np.ones(len(peak), bool)
+    more[segments.ends - 1] = False
+    thin = (table.at_risk <= 3) & (peak >= 20) & (table.events > 0)
+    fragile = thin | ((table.events == table.at_risk) & more)
+    if fragile.any():
+        first = int(np.argmax(fragile))
+        group = segments.codes[first]
+        last = np.flatnonzero(fragile & (segments.codes == group))[-1]
+        whose = "" if sample.groups is None else f" for {label_text(sample.labels)[group]!r}"
+        warn(
+            f"The curve{whose} collapses: with delayed entry, the risk set holds only "
+            f"{table.at_risk[first]:g} at the event at time {table.time[first]:g}. Condition on "
+            f"survival to a time after {table.time[last]:g} with start=."
+        )

@@ -1,0 +1,256 @@
+"""The log-rank test and its weighted, stratified and trend forms."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from survframe import _statsmodels
+from survframe._common import Array, Numbers, choose, frozen, listing, quiet, vector
+from survframe.data import limits
+from survframe.data.groups import Groups
+from survframe.data.risksets import RiskSets
+from survframe.data.robust import outer_sum
+from survframe.data.sample import Sample, product, total
+from survframe.errors import DataError
+from survframe.results import HypothesisTest, chi_square_p, quadratic_form, tidy
+
+_NAMES = {
+    "logrank": "Log-rank test",
+    "gehan": "Gehan test",
+    "wilcoxon": "Gehan test",
+    "tarone-ware": "Tarone-Ware test",
+    "peto": "Peto test",
+    "fleming-harrington": "Fleming-Harrington test",
+}
+_CORRECTIONS = {"holm": "holm", "bonferroni": "bonferroni", "sidak": "sidak", "hochberg": "sh"}
+_CORRECTIONS |= {"bh": "fdr_bh", "fdr_bh": "fdr_bh", "by": "fdr_by", "none": ""}
+_CELLS = 4_000_000
+
+
+@frozen
+class Weighting:
+    """How much each event time counts."""
+
+    kind: str
+    rho: float = 0.0
+    gamma: float = 0.0
+
+    @classmethod
+    def of(cls, weighting: Any, rho: float | None, gamma: float | None) -> Weighting:
+        """Read the arguments of `logrank`."""
+        if isinstance(weighting, tuple | list):
+            weighting, (rho, gamma) = None, weighting
+        given = rho is not None or gamma is not None
+        default = "fleming-harrington" if given else "logrank"
+        kind = choose("weighting", weighting or default, _NAMES)
+        if given != (kind == "fleming-harrington"):
+            raise ValueError("weighting='fleming-harrington' goes with rho= or gamma=, or both.")
+        if (gamma or 0) < 0:
+            raise ValueError("gamma must be 0 or more.")
+        return cls(kind, 1.0 if kind == "peto" else rho or 0.0, gamma or 0.0)
+
+    @property
+    def name(self) -> str:
+        """The name of the test."""
+        powers = f" (rho {self.rho:g}, gamma {self.gamma:g})"
+        return _NAMES[self.kind] + (powers if self.kind == "fleming-harrington" else "")
+
+    def at(self, sets: RiskSets, at_risk: Array) -> Array:
+        """The weight of each event time."""
+        if self.kind in ("gehan", "wilcoxon", "tarone-ware"):
+            return np.sqrt(at_risk) if self.kind == "tarone-ware" else at_risk
+        if self.rho == self.gamma == 0:
+            return np.ones(len(at_risk))
+        segments = sets.times.segments
+        steps = np.maximum(1 - sets.times.weight / at_risk, 0)
+        before = segments.previous(segments.accumulate(steps, np.multiply), 1.0)
+        return before**self.rho * (1 - before) ** self.gamma
+
+
+@frozen
+class LogRank(HypothesisTest):
+    """A comparison of survival between groups, made by `Lifetimes.logrank`.
+
+    Examples
+    --------
+    >>> import survframe as sf
+    >>> sf.datasets.load("lung").surv.logrank("sex")
+    Log-rank test (n = 228)
+     sex    n  observed  expected
+       1  138       112     91.58
+       2   90        53     73.42
+    Chi-square 10.33 on 1 df, p = 0.0013
+    """
+
+    _sample: Sample
+    _weighting: Weighting
+    _observed: Array
+    _expected: Array
+    _covariance: Array
+
+    def _shown(self) -> pd.DataFrame:
+        return self.to_frame()
+
+    def _notes(self) -> list[str]:
+        return [self._verdict()]
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return each group's `n` and its `observed` and `expected` events, weighted as tested.
+
+        Examples
+        --------
+        >>> import survframe as sf
+        >>> sf.datasets.load("lung").surv.logrank("sex").to_frame().observed.tolist()
+        [112.0, 53.0]
+        """
+        sample = self._sample
+        n = total(sample.group_codes, sample.counts, len(sample.labels)).astype(np.int64)
+        columns = {"n": n, "observed": self._observed, "expected": self._expected}
+        return tidy(sample.labels, 1, columns)
+
+    def trend(self, scores: Numbers | Mapping[Any, float] | None = None) -> HypothesisTest:
+        """Test for a trend across ordered groups, on one degree of freedom.
+
+        Parameters
+        ----------
+        scores : list or mapping, optional
+            One for each group. By default the values of a numeric `by`, or else 1, 2, 3, ...
+
+        Examples
+        --------
+        >>> import survframe as sf
+        >>> sf.datasets.load("veteran").surv.logrank("karno").trend().df
+        1
+        """
+        labels = self._sample.labels
+        values = labels.iloc[:, 0]
+        if scores is None:
+            numeric = labels.shape[1] == 1 and values.dtype.kind in "iuf"
+            scores = values.to_numpy(float) if numeric else np.arange(len(labels))
+        elif isinstance(scores, Mapping):
+            scores = [scores[value] for value in values if value in scores]
+        x = vector("scores", scores)
+        if len(x) != len(labels) or np.ptp(x) == 0:
+            raise ValueError(f"Give one score for each of the {len(labels)} groups, not all equal.")
+        x = x - x.mean()
+        statistic = float((x @ (self._observed - self._expected)) ** 2 / (x @ self._covariance @ x))
+        name, p = f"{self.name} for trend", chi_square_p(statistic, 1)
+        return HypothesisTest(self.n, self.n_dropped, name, statistic, 1, p)
+
+    def pairwise(self, correction: str | None = "holm") -> pd.DataFrame:
+        """Test every pair of groups on their own rows.
+
+        Parameters
+        ----------
+        correction : {"holm", "bonferroni", "sidak", "hochberg", "bh", "by", None}
+
+        Returns
+        -------
+        DataFrame
+            `first`, `second`, `statistic`, `df`, `p` and `p_adjusted`.
+
+        Examples
+        --------
+        >>> import survframe as sf
+        >>> sf.datasets.load("veteran").surv.logrank("celltype").pairwise().shape
+        (6, 6)
+        """
+        method = _CORRECTIONS[choose("correction", correction, _CORRECTIONS)]
+        groups = compared_groups(self._sample, limits.PAIRWISE_GROUPS)
+        keys = [row if len(row) > 1 else row[0] for row in groups.labels.itertuples(False, None)]
+        rows = []
+        for a, b in itertools.combinations(range(len(groups)), 2):
+            pair = self._sample.take((groups.codes == a) | (groups.codes == b))
+            observed, expected, covariance = _moments(pair, self._weighting)
+            statistic, df = quadratic_form(observed - expected, covariance)
+            rows.append((keys[a], keys[b], statistic, df, chi_square_p(statistic, df)))
+        table = pd.DataFrame(rows, columns=["first", "second", "statistic", "df", "p"])
+        p = table["p"].dropna()
+        adjusted = _statsmodels.adjust_p(p.to_numpy(), method) if method else p
+        return table.assign(p_adjusted=pd.Series(adjusted, p.index))
+
+
+def compared_groups(sample: Sample, limit: int) -> Groups:
+    """The sample's groups, if there are enough to compare and not too many."""
+    if sample.groups is None or len(sample.groups) < 2:
+        raise DataError(
+            f"A comparison needs two groups or more, and by={listing(sample.labels.columns)} "
+            "makes one. Group by a column that varies."
+        )
+    sample.groups.check_size(limit)
+    return sample.groups
+
+
+def logrank(sample: Sample, weighting: Weighting) -> LogRank:
+    """Compare the sample's groups, within its strata."""
+    sample.require("logrank")
+    compared_groups(sample, limits.COMPARED_GROUPS)
+    observed, expected, covariance = _moments(sample, weighting)
+    statistic, df = quadratic_form(observed - expected, covariance)
+    if df == 0:
+        raise DataError(
+            f"No event occurs while two groups of {listing(sample.labels.columns)} are at risk "
+            "together, so they cannot be compared. Check the event column and the strata."
+        )
+    name = weighting.name + ("" if sample.strata is None else ", stratified")
+    head = (sample.n, sample.n_dropped, name, statistic, df, chi_square_p(statistic, df))
+    return LogRank(*head, replace(sample, index=None), weighting, observed, expected, covariance)
+
+
+@quiet
+def _moments(sample: Sample, weighting: Weighting) -> tuple[Array, Array, Array]:
+    """Weighted observed and expected events by group, and the covariance of their difference."""
+    sets, codes, k = RiskSets.of(sample), sample.group_codes, len(sample.labels)
+    at_risk, events = sets.at_risk(sample.mass), sets.times.weight
+    weight = weighting.at(sets, at_risk)
+    hazard = weight * events / at_risk
+    observed = total(codes, product(sets.at_event(weight), sample.mass), k)
+    if sample.weights is not None:
+        expected = total(codes, product(sets.while_at_risk(hazard), sample.mass), k)
+        return observed, expected, _robust_covariance(sample, sets, weight, hazard, at_risk)
+
+    spread = weight * hazard * (at_risk - events) / (at_risk * np.maximum(at_risk - 1, 1))
+    expected, cross = np.zeros(k), np.zeros((k, k))
+    for run, numbers in _at_risk_by_group(sample, sets):
+        expected += numbers @ hazard[run]
+        cross += (numbers * spread[run]) @ numbers.T
+    np.fill_diagonal(cross, 0)
+    return observed, expected, np.diag(cross.sum(axis=1)) - cross
+
+
+def _at_risk_by_group(sample: Sample, sets: RiskSets) -> Iterator[tuple[slice, Array]]:
+    """Numbers at risk as groups by event times, in blocks small enough to hold."""
+    size, k, segments = len(sets.times), len(sample.labels), sets.times.segments
+    live = sets.last < size
+    last, codes = sets.last[live], sample.group_codes[live]
+    mass = sample.filled(sample.mass)[live]
+    first = segments.starts[segments.codes[last]]
+    if sets.before is not None:
+        first = np.where(sets.before[live] < size, sets.before[live] + 1, first)
+    width, carried = max(_CELLS // k, 1), np.zeros(k)
+    for low in range(0, size, width):
+        span = min(width, size - low)
+        flow = np.zeros(k * span)
+        for slot, sign in ((first - low, 1), (last + 1 - low, -1)):
+            inside = (slot >= 0) & (slot < span)
+            flow += sign * total(codes[inside] * span + slot[inside], mass[inside], k * span)
+        numbers = np.cumsum(flow.reshape(k, span), axis=1) + carried[:, None]
+        carried = numbers[:, -1]
+        yield slice(low, low + span), numbers
+
+
+def _robust_covariance(
+    sample: Sample, sets: RiskSets, weight: Array, hazard: Array, at_risk: Array
+) -> Array:
+    """Sum the squares of each subject's share of the score."""
+    member = (sample.group_codes[:, None] == np.arange(len(sample.labels))).astype(float)
+    share = sets.at_risk(sample.mass, member) / at_risk[:, None]
+    residual = member * (sets.at_event(weight) - sets.while_at_risk(hazard))[:, None]
+    residual += sets.while_at_risk(hazard[:, None] * share) - sets.at_event(weight[:, None] * share)
+    return outer_sum(sample, residual)

@@ -1,0 +1,49 @@
+"""Areas under Kaplan-Meier curves, with their standard errors."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from survframe._common import Array, quiet
+from survframe.data.grid import make_grid, slack
+from survframe.data.robust import Influence, covariance_over_time
+from survframe.data.sample import Sample
+from survframe.data.table import EventTable
+
+
+def residual_means(
+    sample: Sample, table: EventTable, origin: float, starts: Array, ends: Array
+) -> tuple[Array, Array]:
+    """Mean time lived between each start and end by those alive after the start, by group.
+
+    A start of minus infinity means `origin`, with events at the origin itself counted.
+    """
+    pairs = [_residual_mean(sample, table, origin, a, b) for a, b in zip(starts, ends, strict=True)]
+    found = np.array(pairs).reshape(len(starts), 2, len(table.segments))
+    return found[:, 0].T.ravel(), found[:, 1].T.ravel()
+
+
+@quiet
+def _residual_mean(
+    sample: Sample, table: EventTable, origin: float, start: float, end: float
+) -> tuple[Array, Array]:
+    segments, later = table.segments, table.time - slack(table.time) > start
+    hazard = table.events / table.at_risk
+    curve = segments.accumulate(1 - hazard * later, np.multiply)
+    begin = max(start, origin)
+    knots = np.clip(table.time, begin, end)
+    following = np.roll(knots, -1)
+    following[segments.ends - 1] = end
+    remaining = segments.accumulate(curve * (following - knots), reverse=True)
+    mean = knots[segments.starts] - begin + remaining[segments.starts]
+
+    survivors = table.at_risk - table.events
+    effect = np.where(later & (survivors > 0), remaining / survivors, 0)
+    if sample.weights is None:
+        variance = segments.sum(effect**2 * hazard * survivors)
+    else:
+        grid = make_grid(sample.time, sample.entry, sample.groups)
+        part = Influence(effect[grid.exit] * sample.event, effect * hazard)
+        variance = covariance_over_time(sample, grid, part, part)[segments.ends - 1]
+    known = segments.sum(later * 1.0) > 0  # Past a group's follow-up, nobody is left to average.
+    return np.where(known, mean, np.nan), np.where(known, np.sqrt(np.maximum(variance, 0)), np.nan)

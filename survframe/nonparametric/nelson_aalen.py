@@ -1,0 +1,103 @@
+"""The Nelson-Aalen estimator of the cumulative hazard."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from survframe._common import Array, Numbers, frozen
+from survframe.data.grid import make_grid
+from survframe.data.robust import Influence, covariance_over_time
+from survframe.data.sample import Sample
+from survframe.data.table import tabulate
+from survframe.nonparametric.curve import StepCurve
+from survframe.nonparametric.kaplan_meier import from_start
+from survframe.plots import steps
+from survframe.results import critical_value, log_interval, tidy
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@frozen
+class NelsonAalen(StepCurve):
+    """Cumulative hazards with intervals on the log scale, made by `Lifetimes.nelson_aalen`.
+
+    Examples
+    --------
+    >>> import survframe as sf
+    >>> sf.datasets.load("components").surv.nelson_aalen().cumulative_hazard(1).estimate.item()
+    0.125
+    """
+
+    def _title(self) -> str:
+        return f"Nelson-Aalen cumulative hazard at the last time ({self._size()})"
+
+    def _interval(self, estimate: Array, se: Array) -> dict[str, Array]:
+        return log_interval(estimate, se, critical_value(self.level))
+
+    def summary(self) -> pd.DataFrame:
+        """Return each group's `n`, `events` and cumulative hazard at its last `time`.
+
+        Examples
+        --------
+        >>> import survframe as sf
+        >>> sf.datasets.load("components").surv.nelson_aalen().summary().iloc[:, :3]
+           n  events  time
+        0  8       5  31.0
+        """
+        last = self._table.segments.ends - 1
+        columns = self._interval(self._estimate[last], self._se[last])
+        columns = self._totals() | {"time": self._table.time[last]} | columns
+        return tidy(self._sample.labels, 1, columns)
+
+    def cumulative_hazard(self, times: Numbers) -> pd.DataFrame:
+        """Return the cumulative hazard at each time.
+
+        Examples
+        --------
+        >>> import survframe as sf
+        >>> hazard = sf.datasets.load("components").surv.nelson_aalen()
+        >>> hazard.cumulative_hazard([0, 1]).estimate.tolist()
+        [0.0, 0.125]
+        """
+        return self._at(times, 0.0)
+
+    def plot(
+        self,
+        ax: Axes | None = None,
+        *,
+        at_risk: bool | Numbers = True,
+        band: bool = True,
+        censor_marks: bool = True,
+    ) -> Axes:
+        """Draw the curves, with the options of `KaplanMeier.plot`.
+
+        Examples
+        --------
+        >>> import survframe as sf
+        >>> sf.datasets.load("lung").surv.nelson_aalen(by="sex").plot().get_ylabel()
+        'Cumulative hazard'
+        """
+        options = steps.Options(band, censor_marks, at_risk, self._count_at_risk)
+        return steps.draw(self._steps(0.0), "Cumulative hazard", options, ax)
+
+
+def nelson_aalen(sample: Sample, level: float = 0.95, start: float | None = None) -> NelsonAalen:
+    """Sum events over numbers at risk."""
+    sample.require("nelson_aalen")
+    critical_value(level)
+    sample = from_start(sample, start)
+    table = tabulate(sample)
+    hazard = table.events / table.at_risk
+    if sample.weights is None:
+        variance = table.segments.accumulate(hazard / table.at_risk)
+    else:
+        grid = make_grid(sample.time, sample.entry, sample.groups)
+        part = Influence(sample.event / table.at_risk[grid.exit], hazard / table.at_risk)
+        variance = np.maximum(covariance_over_time(sample, grid, part, part), 0)
+    estimate, se = table.segments.accumulate(hazard), np.sqrt(variance)
+    origin = float(start or 0)
+    return NelsonAalen(sample.n, sample.n_dropped, level, sample, table, estimate, se, origin)

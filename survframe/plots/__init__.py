@@ -1,0 +1,3 @@
+"""Drawing: tidy frames in, Axes out. Internal."""
+
+__all__: list[str] = []

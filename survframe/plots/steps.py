@@ -1,0 +1,125 @@
+"""Step curves with bands and censoring marks."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from survframe._common import Array, Numbers, choose, frozen, quiet, vector
+from survframe.data.groups import label_text
+from survframe.plots import style
+from survframe.plots.risk_table import draw_risk_table, table_height
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_VALUES = ["estimate", "lower", "upper"]
+_MOST_MARKS = 200
+
+
+@frozen
+class Steps:
+    """For each row of `labels`, a frame of time, estimate, lower, upper and maybe censored."""
+
+    labels: pd.DataFrame
+    curves: list[pd.DataFrame]
+    start: float
+    initial: float
+    time_label: str
+
+    @quiet
+    def transformed(self, function: Callable[[Any], Any]) -> Steps:
+        """The same curves on another scale."""
+        curves = [c.assign(**{k: function(c[k].to_numpy()) for k in _VALUES}) for c in self.curves]
+        return replace(self, curves=curves, initial=function(self.initial))
+
+
+@frozen
+class Options:
+    """What to draw besides the lines. `count` gives the numbers at risk, by group and time."""
+
+    band: bool = True
+    censor_marks: bool = False
+    at_risk: bool | Numbers = False
+    count: Callable[[Array], Array] | None = None
+
+
+def draw_survival(steps: Steps, kind: str, options: Options, ax: Axes | None) -> Axes:
+    """Draw survival curves on the chosen scale."""
+    kind = choose("kind", kind, ["survival", "failure", "cumulative_hazard", "loglog"])
+    if kind == "loglog":
+        return _draw_log_log(steps, ax)
+    if kind == "cumulative_hazard":
+        return draw(steps.transformed(lambda s: -np.log(s)), "Cumulative hazard", options, ax)
+    if kind == "failure":
+        return draw(steps.transformed(lambda s: 1 - s), "Probability of failure", options, ax)
+    ax = draw(steps, "Survival probability", options, ax)
+    ax.set_ylim(0, 1.03)
+    return ax
+
+
+def draw(steps: Steps, y_label: str, options: Options, ax: Axes | None) -> Axes:
+    """Draw the curves, and under them the numbers at risk if asked."""
+    names = label_text(steps.labels)
+    tabled = options.count is not None and options.at_risk is not False
+    ax = style.prepare(ax, 4.0 + (table_height(names) if tabled else 0))
+    # Many overlapping bands hide the lines that they belong to.
+    options = replace(options, band=options.band and len(names) <= 6)
+    lines = [_draw_one(ax, steps, k, options) for k in range(len(names))]
+    end = max(float(curve["time"].max()) for curve in steps.curves)
+    ax.set_xlim(steps.start, end + 0.02 * (end - steps.start) if end > steps.start else end + 1)
+    ax.set_ylim(bottom=0)
+    style.label_axes(ax, steps.time_label, y_label)
+    if not steps.labels.columns.empty:
+        style.legend(ax, lines, names, style.legend_title(steps.labels), _free_corner(steps))
+    if tabled and options.count is not None:
+        times = None if options.at_risk is True else vector("at_risk", options.at_risk)
+        draw_risk_table(ax, names, options.count, times)
+    return ax
+
+
+def _free_corner(steps: Steps) -> str:
+    if steps.initial == 0:
+        return "best"
+    late = 0.7 * max(curve["time"].max() for curve in steps.curves) + 0.3 * steps.start
+    heights = [np.interp(late, curve["time"], curve["estimate"]) for curve in steps.curves]
+    return "upper right" if max(heights) < 0.6 else "lower left"
+
+
+def _draw_one(ax: Axes, steps: Steps, k: int, options: Options) -> Any:
+    curve, look = steps.curves[k], style.line_style(k)
+    shown = curve.iloc[style.thin(curve["time"].to_numpy(), curve["estimate"].to_numpy())]
+    time = np.append(steps.start, shown["time"])
+    estimate, lower, upper = (np.append(steps.initial, shown[name]) for name in _VALUES)
+    (line,) = ax.step(time, estimate, where="post", **look)
+    if options.band:
+        # A step's band must reach the next time, also where the next limits are undefined.
+        edges = np.repeat(time, 2)[1:-1]
+        lower, upper = np.repeat(lower[:-1], 2), np.repeat(upper[:-1], 2)
+        ax.fill_between(edges, lower, upper, color=look["color"], alpha=0.15, lw=0)
+    if options.censor_marks and "censored" in curve:
+        marks = curve[curve["censored"] > 0]
+        if marks["censored"].sum() <= _MOST_MARKS:  # More would only thicken the line.
+            ax.plot(marks["time"], marks["estimate"], "|", color=look["color"], ms=6, mew=0.9)
+    return line
+
+
+@quiet
+def _draw_log_log(steps: Steps, ax: Axes | None) -> Axes:
+    ax, lines = style.prepare(ax), []
+    for k, curve in enumerate(steps.curves):
+        curve = curve[curve["estimate"].between(0, 1, "neither") & (curve["time"] > 0)]
+        time, value = curve["time"].to_numpy(), np.log(-np.log(curve["estimate"].to_numpy()))
+        kept = style.thin(np.log(time), value)
+        lines += ax.step(time[kept], value[kept], where="post", **style.line_style(k))
+    ax.set_xscale("log")
+    style.plain_log_axis(ax.xaxis)
+    style.label_axes(ax, steps.time_label, "log(−log survival)")
+    if not steps.labels.columns.empty:
+        title = style.legend_title(steps.labels)
+        style.legend(ax, lines, label_text(steps.labels), title, "upper left")
+    return ax
