@@ -1,0 +1,191 @@
+"""`df.surv`: binding the columns of a frame."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+
+from survframe.data import binding
+from survframe.data.binding import Calendar, Outcome
+from survframe.data.gate import Bound, Options, Recipe, Source, snapshot
+from survframe.lifetimes import Analyses, Lifetimes
+
+__all__ = ["Accessor"]
+
+
+class Accessor(Analyses):
+    """The `surv` attribute of a DataFrame.
+
+    Call it to name the columns. When one column is named duration or time, and one event or
+    status, every method of `Lifetimes` also works on it directly.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import survframe as sf
+    >>> df = pd.DataFrame({"time": [2, 3, 5], "event": [1, 0, 1]})
+    >>> df.surv.kaplan_meier().median().estimate.item()
+    5.0
+    """
+
+    def __init__(self, frame: pd.DataFrame) -> None:
+        self._frame = frame
+
+    def _data(self) -> Source:
+        return self(*binding.guess_columns(self._frame.columns))._source
+
+    def _bind(self, read: Callable[..., Bound], recipe: Recipe, **arguments: Any) -> Lifetimes:
+        return Lifetimes(replace(read(snapshot(self._frame), **arguments), recipe=recipe))
+
+    def __call__(
+        self,
+        duration: Hashable,
+        event: Hashable | None = None,
+        *,
+        event_value: Any = None,
+        censored: Hashable | None = None,
+        entry: Hashable | None = None,
+        right_truncation: Hashable | None = None,
+        counts: Hashable | None = None,
+        weights: Hashable | None = None,
+        id: Hashable | None = None,
+        unit: str | None = None,
+        missing: str = "drop",
+    ) -> Lifetimes:
+        """Bind a column of durations.
+
+        Parameters
+        ----------
+        duration : column name
+            Numbers, timedeltas, or text in which `33+` is censored at 33.
+        event : column name, optional
+            Booleans, 0/1, yes/no, true/false, dead/alive, failed/suspended or `1:DECEASED`, in
+            any case. Without it, all rows are events.
+        event_value : value or list, optional
+            The code of an event under any other coding. In a list, each is a cause.
+        censored : column name, optional
+            Instead of `event`, a column in which true means censored.
+        entry : column name, optional
+            A row is at risk on ``(entry, duration]``.
+        right_truncation : column name, optional
+            A row was recorded only because it failed by this time. Blank means no limit.
+        counts : column name, optional
+            A row stands for this many identical rows.
+        weights : column name, optional
+            Sampling or inverse-probability weights. Variances are then robust.
+        id : column name, optional
+            Rows with one id are start-stop episodes of one subject.
+        unit : str, optional
+            The unit of time: seconds to years. Timedeltas are converted to it, by default days.
+        missing : {"drop", "raise"}
+            What an analysis does with rows that lack a value it needs.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> import survframe as sf
+        >>> pd.DataFrame({"weeks": ["6", "7+", "10"]}).surv("weeks")
+        Lifetimes: 3 rows, 2 events
+        """
+        return self._bind(
+            binding.from_durations,
+            Recipe.of("", locals()),
+            duration=duration,
+            outcome=Outcome(event, event_value, censored),
+            entry=entry,
+            options=Options(right_truncation, counts, weights, id, unit, missing),
+        )
+
+    def from_dates(
+        self,
+        start: Hashable,
+        end: Hashable,
+        event: Hashable | None = None,
+        *,
+        as_of: Any = None,
+        origin: Hashable | None = None,
+        unit: str = "days",
+        dayfirst: bool | None = None,
+        event_value: Any = None,
+        censored: Hashable | None = None,
+        counts: Hashable | None = None,
+        weights: Hashable | None = None,
+        id: Hashable | None = None,
+        missing: str = "drop",
+    ) -> Lifetimes:
+        """Bind columns of dates.
+
+        Parameters
+        ----------
+        start, end : column name
+        event : column name, optional
+            Without it, an `end` date is the event.
+        as_of : date or column name, optional
+            When observation stopped. A blank or later `end` is censored then.
+        origin : column name, optional
+            A date of birth. Time is then age, with entry at `start`.
+        unit : {"seconds", "minutes", "hours", "days", "weeks", "months", "years"}
+            A year is 365.25 days, and a month a twelfth of that.
+        dayfirst : bool, optional
+            Needed only when no date shows whether 03/04/2021 is in March or April.
+        event_value, censored, counts, weights, id, missing
+            As when calling `df.surv`.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> import survframe as sf
+        >>> df = pd.DataFrame({"in": ["2020-01-01", "2020-03-01"], "out": ["2020-01-31", None]})
+        >>> df.surv.from_dates("in", "out", as_of="2020-03-11").summary().time_at_risk.item()
+        40.0
+        """
+        return self._bind(
+            binding.from_dates,
+            Recipe.of(".from_dates", locals()),
+            calendar=Calendar(start, end, origin, as_of, dayfirst),
+            outcome=Outcome(event, event_value, censored),
+            options=Options(None, counts, weights, id, unit, missing),
+        )
+
+    def from_intervals(
+        self,
+        lower: Hashable,
+        upper: Hashable,
+        *,
+        entry: Hashable | None = None,
+        right_truncation: Hashable | None = None,
+        counts: Hashable | None = None,
+        weights: Hashable | None = None,
+        unit: str | None = None,
+        missing: str = "drop",
+    ) -> Lifetimes:
+        """Bind events that are known only to lie in ``(lower, upper]``.
+
+        Parameters
+        ----------
+        lower, upper : column name
+            Equal for an exact time. A blank or infinite `upper` is right-censored, and a blank
+            or zero `lower` is left-censored.
+        entry, right_truncation, counts, weights, unit, missing
+            As when calling `df.surv`.
+
+        Examples
+        --------
+        >>> import survframe as sf
+        >>> sf.datasets.load("kimball_mice").surv.from_intervals("lower", "upper", counts="count")
+        Lifetimes: 208 rows, 208 events
+        """
+        return self._bind(
+            binding.from_intervals,
+            Recipe.of(".from_intervals", locals()),
+            lower=lower,
+            upper=upper,
+            entry=entry,
+            options=Options(right_truncation, counts, weights, None, unit, missing),
+        )
+
+
+pd.api.extensions.register_dataframe_accessor("surv")(Accessor)

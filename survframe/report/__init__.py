@@ -1,0 +1,3 @@
+"""The one-call HTML report. Internal."""
+
+__all__: list[str] = []

@@ -1,0 +1,126 @@
+"""The pieces that a report is made of: sections, tables and pictures."""
+
+from __future__ import annotations
+
+import base64
+import io
+import warnings
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+
+from survframe._common import frozen
+from survframe._lazy import load
+from survframe.data.gate import Bound
+from survframe.data.sample import Sample
+from survframe.lifetimes import Lifetimes
+
+_MOST_ROWS = 130
+_MOST_LETTERS = 200
+
+
+@frozen
+class Study:
+    """What the report is about. `sample` holds the rows that are complete in `by`."""
+
+    bound: Bound
+    sample: Sample
+    by: list[Any]
+    covariates: list[Any]
+
+    @property
+    def lifetimes(self) -> Lifetimes:
+        """The data, with the public methods on them."""
+        return Lifetimes(self.bound)
+
+    @property
+    def right_censored(self) -> bool:
+        """Whether the methods that need exact or right-censored times apply."""
+        return self.sample.upper is None and self.sample.limit is None
+
+    def span(self, time: float) -> str:
+        """A time with its unit."""
+        return f"{number(time)} {self.bound.options.unit or ''}".strip()
+
+
+@frozen
+class Table:
+    """Text cells. `numeric` says which columns are aligned to the right."""
+
+    caption: str
+    header: list[str]
+    rows: list[list[str]]
+    numeric: list[bool]
+
+
+@frozen
+class Picture:
+    """An image as a data address, and its description."""
+
+    address: str
+    description: str
+
+
+@dataclass
+class Section:
+    """A title, a plain reading of the numbers, and the evidence for it."""
+
+    reading: str
+    parts: list[Table | Picture] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    title: str = ""
+    failed: bool = False
+
+
+def number(value: float) -> str:
+    """A figure as a reader wants it: whole if large, and otherwise to three digits."""
+    if pd.isna(value):
+        return "–"
+    whole = abs(value) >= 100 or value == int(value)
+    return f"{value:,.0f}" if abs(value) < 1e12 and whole else f"{value:.3g}"
+
+
+def table(frame: pd.DataFrame, caption: str, names: Mapping[str, str] | None = None) -> Table:
+    """Format a frame. Only the columns in `names` count as results; the others are labels."""
+    names = names or {}
+    if len(frame) > _MOST_ROWS:
+        caption += f" (the first {_MOST_ROWS} of {len(frame):,} rows)"
+    shown = frame.head(_MOST_ROWS)
+
+    def cell(name: Any, value: Any) -> str:
+        if name not in names or isinstance(value, str):
+            text = str(value)
+            return text if len(text) <= _MOST_LETTERS else f"{text[:_MOST_LETTERS]}…"
+        return "< 0.0001" if name == "p" and value < 1e-4 else number(value)
+
+    cells = [[cell(name, value) for value in values.tolist()] for name, values in shown.items()]
+    header = [names.get(name, str(name)) for name in frame.columns]
+    numeric = [name in names and values.dtype.kind in "iuf" for name, values in frame.items()]
+    return Table(caption, header, [list(row) for row in zip(*cells, strict=True)], numeric)
+
+
+def picture(draw: Callable[[Any], Any], description: str, height: float = 3.8) -> Picture:
+    """Draw on new axes, without pyplot and whatever the caller's style, and embed the SVG."""
+    settings = {"svg.hashsalt": "survframe", "svg.fonttype": "none", "font.size": 11}
+    out = io.BytesIO()
+    with load("matplotlib.style").context(["default", settings]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph|Matplotlib currently")  # The browser draws text.
+        figure = load("matplotlib.figure").Figure(figsize=(6.6, height), layout="tight")
+        draw(figure.subplots())
+        figure.savefig(out, format="svg", metadata={"Date": None, "Creator": None})
+    encoded = base64.b64encode(out.getvalue()).decode()
+    return Picture(f"data:image/svg+xml;base64,{encoded}", description)
+
+
+def evidence(p: float) -> str:
+    """How a p-value reads."""
+    if p < 0.05:
+        return "strong evidence" if p < 0.01 else "evidence"
+    return "no clear evidence"
+
+
+def plural(count: float, noun: str) -> str:
+    """A count with its noun."""
+    return f"{count:,.0f} {noun}{'' if count == 1 else 's'}"

@@ -1,0 +1,74 @@
+"""What a reader needs to repeat a report: the data's hash, the versions and the code."""
+
+from __future__ import annotations
+
+import hashlib
+import platform
+from importlib import metadata
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from survframe._version import __version__
+from survframe.data.sample import ROW_ARRAYS
+from survframe.report.parts import Study
+
+_PACKAGES = ("pandas", "numpy", "scipy", "lifelines", "statsmodels", "formulaic", "matplotlib")
+_POSITIONAL = ("duration", "start", "end", "lower", "upper")
+
+
+def data_hash(study: Study) -> str:
+    """SHA-256 of the values that the analyses used, whatever their dtype or file format."""
+    digest, sample, frame = hashlib.sha256(), study.bound.sample, study.bound.frame
+    for name in ROW_ARRAYS:
+        if (values := getattr(sample, name)) is not None:
+            digest.update(name.encode() + _number_bytes(values))
+    for name in dict.fromkeys([*study.by, *study.covariates]):
+        series = frame[name]
+        if series.dtype.kind in "biuf":
+            digest.update(
+                repr(name).encode() + _number_bytes(series.to_numpy(float, na_value=np.nan))
+            )
+        else:
+            codes, values = pd.factorize(series)
+            digest.update(repr([name, *map(str, values)]).encode() + _number_bytes(codes))
+    return digest.hexdigest()
+
+
+def _number_bytes(values: Any) -> bytes:
+    return np.where(np.isnan(values), np.nan, values).astype("<f8").tobytes()
+
+
+def versions() -> str:
+    """The software that computed the report."""
+    others = (f"{name} {metadata.version(name)}" for name in _PACKAGES)
+    return ", ".join([f"survframe {__version__}", f"Python {platform.python_version()}", *others])
+
+
+def script(study: Study) -> str:
+    """Python that writes the report again."""
+    recipe = study.bound.recipe
+    assert recipe is not None
+    arguments = ", ".join(
+        _literal(value) if name in _POSITIONAL else f"{name}={_literal(value)}"
+        for name, value in recipe.arguments.items()
+    )
+    chosen = {"by": study.by, "covariates": study.covariates}
+    options = "".join(f", {name}={_literal(value)}" for name, value in chosen.items() if value)
+    load = study.bound.frame.attrs.get("loaded_by", "...  # the frame with the hash above")
+    return (
+        f"import survframe as sf\n\ndf = {load}\ns = df.surv{recipe.method}({arguments})\n"
+        f"s.report('report.html'{options})"
+    )
+
+
+def _literal(value: Any) -> str:
+    if isinstance(value, np.generic) and not isinstance(value, np.datetime64):
+        value = value.item()
+    if isinstance(value, str | int | float):
+        return repr(value)
+    if pd.api.types.is_list_like(value):
+        items = sorted(value, key=str) if isinstance(value, set | frozenset) else value
+        return f"[{', '.join(map(_literal, items))}]"
+    return repr(str(value))
