@@ -1,0 +1,179 @@
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import survframe as sf
+from tests.helpers import close, printed, tied
+
+
+@pytest.mark.parametrize(
+    ("no", "yes"),
+    [
+        ("0", "1"),
+        (False, True),
+        ("No", " YES "),
+        ("false", "True"),
+        ("alive", "Dead"),
+        ("suspended", "Failed"),
+        ("0:LIVING", "1:DECEASED"),
+        (0.0, 1.0),
+    ],
+)
+def test_event_codings(no, yes):
+    df = tied()
+    printed(df.assign(e=df.e.map({0: no, 1: yes})).surv("t", "e").cox("x").params, "0.716126")
+
+
+def test_one_two_coding_needs_event_value():
+    df = tied().assign(e=tied().e + 1)
+    with pytest.raises(sf.DataError, match="'e'.*event_value=2"):
+        df.surv("t", "e")
+    for value in (2, "2", [2]):
+        printed(df.surv("t", "e", event_value=value).cox("x").params, "0.716126")
+
+
+def test_mistyped_event_value():
+    with pytest.raises(sf.DataError, match="never holds"):
+        tied().surv("t", "g", event_value="c")
+    with pytest.warns(sf.DataWarning, match="never holds event_value 'c'"):
+        tied().surv("t", "g", event_value=["a", "c"])
+
+
+@pytest.mark.parametrize("values", [[1, 0, 0], ["yes", "no", "no"], ["censored", "dead", "dead"]])
+def test_censored_column(values):
+    df = pd.DataFrame({"t": [1, 2, 3], "c": values})
+    assert df.surv("t", censored="c").kaplan_meier().to_frame().events.tolist() == [0, 1, 1]
+
+
+@pytest.mark.parametrize(
+    "convert",
+    [
+        lambda t: t.astype(str),
+        lambda t: pd.to_timedelta(t, "D"),
+        lambda t: pd.to_timedelta(t, "D").astype(object),
+        lambda t: pd.to_timedelta(t, "D").astype("duration[s][pyarrow]"),
+        lambda t: t.astype("category"),
+    ],
+)
+def test_durations_are_read_as_numbers(convert):
+    df = tied().assign(t=convert(tied().t))
+    assert df.surv("t", "e").kaplan_meier().to_frame().time.tolist() == [2, 3, 5, 6, 8, 9, 11]
+
+
+def test_plus_marks_censoring():
+    summary = pd.DataFrame({"t": ["5", "33+", " 7 + ", "10"]}).surv("t").summary()
+    assert summary.iloc[0].tolist()[:4] == [4, 2, 2, 55]
+
+
+@pytest.mark.parametrize("name", ["t", "e", "x", "entry", "g", "id"])
+def test_missing_values_are_dropped_and_counted(name):
+    df = tied().astype({name: object})
+    df.loc[3, name] = None
+
+    def fit(frame, **options):
+        return frame.surv("t", "e", entry="entry", **options).cox(
+            "x + z", strata="g", cluster="id", penalty=0.1
+        )
+
+    with pytest.warns(sf.DataWarning, match=f"1 of 12 rows: '{name}' missing in 1") as caught:
+        cox = fit(df)
+    assert (len(caught), caught[0].filename, cox.n, cox.n_dropped) == (1, __file__, 11, 1)
+    close(cox.summary(), fit(tied().drop(3)).summary())
+    with pytest.raises(sf.DataError, match=f"'{name}' missing.*labels 3"):
+        fit(df, missing="raise")
+
+
+def test_one_warning_covers_every_reason():
+    df = tied().assign(entry=[2] + [0] * 11, g=["a", "b", " ", None] + list("ab") * 4)
+    with pytest.warns(sf.DataWarning, match="no time at risk.*'g' missing in 4") as caught:
+        km = df.surv("t", "e", entry="entry", counts="w").kaplan_meier("g")
+    assert (len(caught), km.n, km.n_dropped) == (1, 14, 5)
+
+
+@pytest.mark.parametrize(
+    ("name", "value", "options", "message"),
+    [
+        ("t", -1, {}, "negative"),
+        ("t", np.inf, {}, "infinite"),
+        ("t", "soon", {}, "not a number"),
+        ("entry", 99, {"entry": "entry"}, "after the exit"),
+        ("w", -1, {"weights": "w"}, "negative"),
+        ("w", -1, {"counts": "w"}, "negative"),
+        ("w", 0.5, {"counts": "w"}, "not a whole number"),
+    ],
+)
+def test_impossible_data_names_column_and_row(name, value, options, message):
+    df = tied().astype({name: object}).set_axis(list("abcdefghijkl"))
+    df.loc["c", name] = value
+    with pytest.raises(sf.DataError, match=f"'{name}' is {message}.*label 'c'"):
+        df.surv("t", "e", **options)
+
+
+def test_unused_levels_and_categorical_order():
+    df = tied().assign(g=pd.Categorical(tied().g, ["c", "b", "a"]))
+    s = df.surv("t", "e")
+    assert s.kaplan_meier("g").median().g.tolist() == ["b", "a"]
+    assert s.logrank("g").df == 1
+    assert (
+        s.cox("g").params.index.tolist()
+        == s.cox("I(x) + g").params.index.tolist()[1:]
+        == ["g[T.a]"]
+    )
+
+
+@pytest.mark.parametrize("unit", [1e-9, 1, 1e9])
+def test_times_that_differ_by_rounding_are_one(unit):
+    df = pd.DataFrame({"t": np.array([0.1 + 0.2, 0.3, 0.6, 0.1 + 0.2 - 0.3, 0]) * unit})
+    km = df.surv("t").kaplan_meier()
+    assert km.to_frame().events.tolist() == [2, 2, 1]
+    close(km.survival((0.7 - 0.4) * unit).estimate, 0.2)
+
+
+def test_large_whole_times_stay_apart():
+    assert len(pd.DataFrame({"t": 1.7e9 + np.arange(5)}).surv("t").kaplan_meier().to_frame()) == 5
+
+
+def test_later_edits_do_not_reach_bound_data():
+    df = tied().astype({"t": float})
+    s = df.surv("t", "e")
+    df.loc[:, ["t", "e", "x"]] = 1
+    printed(s.cox("x").params, "0.716126")
+    with pytest.raises(AttributeError):
+        s.other = 1
+    printed(pickle.loads(pickle.dumps(s)).cox("x").params, "0.716126")
+
+
+def test_unbound_use_and_wrong_names():
+    assert tied().rename(columns={"t": "Time", "e": "status"}).surv.kaplan_meier().n == 12
+    with pytest.raises(sf.DataError, match="Name the columns"):
+        tied().surv.kaplan_meier()
+    with pytest.raises(sf.DataError, match="Did you mean 'entry'"):
+        tied().surv("t", entry="Entri")
+    with pytest.raises(sf.DataError, match="no rows"):
+        tied().iloc[:0].surv("t", "e").kaplan_meier()
+
+
+def test_overlapping_episodes_name_the_subject():
+    df = pd.DataFrame({"a": [0, 0, 4], "b": [3, 5, 9], "who": ["ann", "bob", "bob"]})
+    with pytest.raises(sf.DataError, match="overlapping episodes for subject 'bob'"):
+        df.surv("b", entry="a", id="who")
+
+
+def test_intervals_without_gaps_are_ordinary_lifetimes():
+    df = tied().assign(upper=tied().t.where(tied().e == 1))
+    close(
+        df.surv.from_intervals("t", "upper").kaplan_meier().to_frame(),
+        df.surv("t", "e").kaplan_meier().to_frame(),
+    )
+
+
+def test_methods_refuse_what_they_cannot_honour():
+    df = tied().assign(upper=tied().t + 1)
+    with pytest.raises(sf.DataError, match="interval censoring. Use turnbull"):
+        df.surv.from_intervals("t", "upper").kaplan_meier()
+    with pytest.raises(sf.DataError, match="right truncation. Use fit"):
+        df.surv("t", right_truncation="upper").cox("x")
+    with pytest.raises(sf.DataError, match="'upper' is above 't'"):
+        df.surv.from_intervals("upper", "t")

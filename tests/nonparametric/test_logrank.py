@@ -1,0 +1,92 @@
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+from statsmodels.duration.survfunc import survdiff
+
+import survframe as sf
+from survframe.nonparametric import logrank
+from tests.helpers import close, printed, reference, tied, veteran
+
+R = reference("curves")
+
+
+def test_known_values():
+    s = tied().surv("t", "e")
+    printed(s.logrank("x", strata="g").statistic, "2.74484")
+    printed(s.logrank("x").statistic, "0.843937")
+    printed(
+        [s.logrank("x", weighting="peto").statistic, s.logrank("x", rho=1).statistic],
+        "0.772699 0.772699",
+    )
+    printed(sf.datasets.load("lung").surv.logrank("sex").statistic, "10.3267")
+
+
+@pytest.mark.parametrize("cells", [4_000_000, 40])
+def test_matches_r(cells, monkeypatch):
+    monkeypatch.setattr(logrank, "_CELLS", cells)
+    df, expected = veteran(), R["logrank"]
+    test = df.surv.logrank("celltype")
+    close(test.statistic, expected["cells"])
+    close(test.to_frame().expected, expected["expected"])
+    close(test.trend().statistic, expected["trend"])
+    close(df.surv.logrank("celltype", "trt").statistic, expected["strata"])
+    close(df.surv.logrank("celltype", "trt", rho=0.5).statistic, expected["rho"])
+    close(
+        df.surv("time", "status", entry="entry").logrank("celltype", "trt").statistic,
+        expected["entry"],
+    )
+    close(
+        df.surv("time", "status", weights="w").logrank("celltype").statistic, expected["weighted"]
+    )
+
+
+@pytest.mark.parametrize(("ours", "theirs"), [("gehan", "gb"), ("tarone_ware", "tw")])
+def test_weights_by_number_at_risk(ours, theirs):
+    df = veteran()
+    expected = survdiff(df.time, df.status, df.celltype, weight_type=theirs)[0]
+    close(df.surv.logrank("celltype", weighting=ours).statistic, expected)
+
+
+def test_late_weights_by_hand():
+    # Weights 0, 1/4 and 1/2; the first group's excess is -1/3 and 1/2, with variances 2/9 and 1/4.
+    df = pd.DataFrame({"t": [1, 2, 3, 4], "g": list("abab")})
+    expected = (-1 / 12 + 1 / 4) ** 2 / (2 / 9 / 16 + 1 / 16)
+    close(df.surv("t").logrank("g", weighting=(0, 1)).statistic, expected)
+
+
+@pytest.mark.parametrize("correction", ["holm", "bonferroni", "BH", "hochberg"])
+def test_pairwise(correction):
+    close(
+        veteran().surv.logrank("celltype").pairwise(correction).p_adjusted,
+        R["pairwise"][correction],
+    )
+
+
+def test_group_never_at_risk_adds_no_degree_of_freedom():
+    df = pd.concat([tied(), pd.DataFrame({"t": [1], "e": [0], "x": [2]})])
+    test = df.surv("t", "e").logrank("x")
+    assert test.df == 1
+    printed(test.statistic, "0.843937")
+
+
+def test_nothing_to_compare():
+    with pytest.raises(sf.DataError, match="two groups"):
+        tied().assign(g="a").surv("t", "e").logrank("g")
+    with pytest.raises(sf.DataError, match="No event"):
+        tied().assign(e=0).surv("t", "e").logrank("g")
+
+
+def test_restricted_mean_contrasts():
+    (a, b), (se_a, se_b) = R["mean_lung"].values()
+    test = sf.datasets.load("lung").surv.compare_restricted_means("sex", 365)
+    table, se = test.summary(), np.hypot(se_a, se_b)
+    close(
+        table.loc["difference", ["estimate", "se", "p"]],
+        [b - a, se, 2 * stats.norm.sf((b - a) / se)],
+    )
+    close(
+        table.loc["ratio", "upper"],
+        b / a * np.exp(stats.norm.ppf(0.975) * np.hypot(se_a / a, se_b / b)),
+    )
+    close(test.statistic, ((b - a) / se) ** 2)

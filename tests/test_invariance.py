@@ -1,0 +1,90 @@
+"""Row order, time unit, dtype, index, and counts against repeated rows change no result.
+
+An estimator joins by adding a function to ESTIMATORS. It takes the bound data and the length of
+one original time unit, and returns numbers that do not depend on that unit.
+"""
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from tests.helpers import close
+
+INTERVAL = ["estimate", "se", "lower", "upper"]
+TIMES = np.array([3, 7.5, 12])
+
+
+def kaplan_meier(s, unit):
+    km = s.kaplan_meier("g")
+    in_units = [km.median()[INTERVAL] / unit, km.restricted_mean(6 * unit)[INTERVAL] / unit]
+    return [km.n, km.survival(TIMES * unit)[INTERVAL], km.at_risk(TIMES * unit).at_risk, *in_units]
+
+
+def cox(s, unit):
+    model = s.cox("x + g", robust=True)
+    predicted = model.survival(TIMES * unit, {"x": 1, "g": "b"})[INTERVAL]
+    return [model.summary(), model.concordance, model.concordance_se, predicted]
+
+
+ESTIMATORS = {
+    "summary": lambda s, unit: [s.summary() / [1, 1, 1, unit, unit]],
+    "kaplan_meier": kaplan_meier,
+    "nelson_aalen": lambda s, unit: [s.nelson_aalen("g").cumulative_hazard(TIMES * unit)[INTERVAL]],
+    "logrank": lambda s, unit: [s.logrank("g", rho=1).summary()],
+    "cox": cox,
+}
+# The options of df.surv that an estimator does not take.
+UNSUPPORTED = {}
+
+
+def simulated(seed, n=60):
+    rng = np.random.default_rng(seed)
+    time = np.ceil(10 * rng.weibull(1.5, n))
+    return pd.DataFrame(
+        {
+            "t": time,
+            "e": (rng.random(n) < 0.75).astype(int),
+            "entry": np.floor(time * rng.random(n) * (rng.random(n) < 0.3)),
+            "x": rng.integers(0, 5, n),
+            "g": np.tile(["a", "b"], n // 2),
+            "k": rng.integers(1, 4, n),
+            "w": rng.uniform(0.5, 2, n),
+        }
+    )
+
+
+DTYPES = [
+    lambda df: df,
+    lambda df: df.convert_dtypes(),
+    lambda df: df.convert_dtypes(dtype_backend="pyarrow"),
+    lambda df: df.astype(object),
+    lambda df: df.astype(
+        {"e": bool, "x": "float32", "g": pd.CategoricalDtype(["unused", "a", "b"])}
+    ),
+]
+
+
+@pytest.mark.filterwarnings("ignore:.*collapses")
+@pytest.mark.parametrize("name", ESTIMATORS)
+@settings(max_examples=8)
+@given(
+    seed=st.integers(0, 1000),
+    unit=st.sampled_from([1e-7, 1 / 365.25, 1, 86400, 1e9]),
+    retype=st.sampled_from(DTYPES),
+    extras=st.sets(st.sampled_from(["entry", "weights"])),
+)
+def test_presentation_changes_nothing(name, seed, unit, retype, extras):
+    df = simulated(seed)
+    options = {
+        k: {"entry": "entry", "weights": "w"}[k] for k in extras - UNSUPPORTED.get(name, set())
+    }
+    expanded = df.loc[df.index.repeat(df.k)].reset_index(drop=True)
+    other = df.sample(frac=1, random_state=seed).set_axis(["same"] * len(df))
+    other = retype(other.assign(t=other.t * unit, entry=other.entry * unit))
+
+    expected = ESTIMATORS[name](expanded.surv("t", "e", **options), 1)
+    actual = ESTIMATORS[name](other.surv("t", "e", counts="k", **options), unit)
+    for ours, theirs in zip(actual, expected, strict=True):
+        close(ours, theirs, atol=1e-8)

@@ -1,0 +1,73 @@
+import dataclasses
+import inspect
+import pickle
+import subprocess
+import sys
+
+import pandas as pd
+import pytest
+
+import survframe as sf
+from tests.helpers import tied
+
+RESULTS = {
+    "kaplan_meier": lambda s: s.kaplan_meier("g"),
+    "nelson_aalen": lambda s: s.nelson_aalen("g"),
+    "logrank": lambda s: s.logrank("g"),
+    "means": lambda s: s.compare_restricted_means("g", 8),
+    "cox": lambda s: s.cox("g + log(z)"),
+}
+
+
+@pytest.mark.parametrize("name", RESULTS)
+def test_results_are_frozen_picklable_and_printable(name):
+    df = tied().assign(g=["<b>a", "<b>b"] * 6)
+    result = RESULTS[name](df.surv("t", "e"))
+    pd.testing.assert_frame_equal(pickle.loads(pickle.dumps(result)).summary(), result.summary())
+    with pytest.raises(dataclasses.FrozenInstanceError):
+        result.n = 0
+    assert "n = 12" in repr(result)
+    assert "<table" in result._repr_html_() and "<b>b" not in result._repr_html_()
+
+
+def run_fresh(code):
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+
+
+def test_import_loads_nothing_heavy():
+    heavy = {"scipy", "lifelines", "statsmodels", "matplotlib", "formulaic", "jinja2"}
+    run_fresh(f"import sys, survframe; assert not {heavy} & set(sys.modules)")
+
+
+def test_no_side_effects(tmp_path):
+    run_fresh(f"""
+import warnings, numpy as np, matplotlib, pandas as pd
+matplotlib.use("Agg")
+def state():
+    random = np.random.get_state()[1].tolist()
+    return list(warnings.filters), np.geterr(), random, dict(matplotlib.rcParams)
+before = state()
+import survframe as sf
+df = sf.datasets.load("veteran")
+df.surv.cox("log(age) + celltype").plot()
+df.surv.logrank("celltype").pairwise()
+df.surv.report({str(tmp_path / "r.html")!r}, "trt", ["age"])
+assert state() == before and df.equals(sf.datasets.load("veteran"))
+""")
+
+
+@pytest.mark.parametrize("name", [name for name in sf.__all__ if callable(getattr(sf, name))])
+def test_public_names_have_examples(name):
+    thing = getattr(sf, name)
+    methods = [
+        m for key, m in inspect.getmembers(thing, inspect.isfunction) if not key.startswith("_")
+    ]
+    assert [m for m in [thing, *methods] if ">>>" not in (inspect.getdoc(m) or "")] == []
+
+
+@pytest.mark.parametrize("name", sf.datasets.list())
+def test_datasets_are_described(name):
+    about = sf.datasets.describe(name)
+    assert list(about.columns) == list(sf.datasets.load(name).columns)
+    assert about.source in repr(about) and about.terms and about.unit
