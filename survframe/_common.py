@@ -56,6 +56,13 @@ def fraction(argument: str, value: float) -> float:
     return float(value)
 
 
+def whole_number(argument: str, value: Any, least: int = 1) -> int:
+    """Return `value` as an int, if it is one and not too small."""
+    if not isinstance(value, Real) or not least <= float(value) < np.inf or float(value) % 1:
+        raise ValueError(f"{argument} must be a whole number, {least} or more, not {value!r}.")
+    return int(float(value))
+
+
 def vector(argument: str, values: Numbers) -> Array:
     """Read one number or several as a flat float array."""
     given = np.asarray(values if hasattr(values, "__array__") else _listed(values))

@@ -1,0 +1,330 @@
+"""What every lifetime distribution offers, derived from its hazard."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from survframe._common import Array, Seed, choose, quiet
+from survframe.distributions import shape
+from survframe.distributions.numerics import Integral, invert
+from survframe.distributions.shape import HazardShape
+from survframe.plots.functions import draw_functions
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def _unboxed(values: Any) -> Any:
+    return float(values) if np.ndim(values) == 0 else values
+
+
+class Distribution:
+    """A lifetime distribution. Methods take a number or an array, and return the same.
+
+    Examples
+    --------
+    >>> import survframe as sf
+    >>> round(sf.Weibull.from_rate(2, 0.03).survival(40), 6)
+    0.236928
+    """
+
+    def log_hazard_at(self, t: Any) -> Any:
+        """The formula for the log hazard, for an array of times inside the support.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import survframe as sf
+        >>> sf.Exponential(1).log_hazard_at(np.array([2.0])).tolist()
+        [0.0]
+        """
+        raise NotImplementedError(f"{type(self).__name__} must define log_hazard_at.")
+
+    def cumulative_hazard_at(self, t: Any) -> Any:
+        """The formula for the cumulative hazard, for an array of times inside the support.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import survframe as sf
+        >>> sf.Exponential(3).cumulative_hazard_at(np.array([2.0])).tolist()
+        [6.0]
+        """
+        raise NotImplementedError(f"{type(self).__name__} must define cumulative_hazard_at.")
+
+    # A law overrides those of the following that it has in closed form.
+
+    def _support(self) -> tuple[float, float]:
+        return 0.0, np.inf
+
+    def _breaks(self) -> tuple[float, ...]:
+        """Times at which the hazard may jump."""
+        return self._support()
+
+    def _log_density(self, t: Any) -> Any:
+        return self.log_hazard_at(t) - self.cumulative_hazard_at(t)
+
+    def _inverse(self, hazard: Array) -> Array:
+        return invert(self._cumulative, hazard)
+
+    def _residual_mean(self, t: Array) -> Array:
+        return np.array([self._tail_moment(x, 0) for x in t.ravel()]).reshape(t.shape)
+
+    def _variance(self) -> float:
+        mean = self.mean()
+        below = Integral(lambda x: (mean - x) * self.cdf(x), mean, self._breaks()).total
+        return 2 * (below + self.survival(mean) * self._tail_moment(mean, 1))
+
+    def _shape(self) -> HazardShape:
+        return self._scan(np.concatenate([np.logspace(-30, -4, 300), np.logspace(-4, 5, 1200)]))
+
+    def _scan(self, levels: Array) -> HazardShape:
+        """Read the shape at the times when the cumulative hazard has these values."""
+        times, (low, high) = np.unique(self._inverse(levels)), self._support()
+        times = times[
+            (times > max(low * (1 + 1e-6), 1e-60)) & (times < min(high * (1 - 1e-6), 1e60))
+        ]
+        return shape.scan(self._log_hazard, times)
+
+    def _tail_moment(self, t: float, power: int) -> float:
+        """The integral over x of x**power times the chance of living x more, from t."""
+        spent = self._cumulative(np.asarray(t))
+        if spent == np.inf:
+            return np.nan
+
+        def integrand(x: Array) -> Array:
+            return x**power * np.exp(spent - self._cumulative(t + x))
+
+        return Integral(integrand, self._support()[1] - t, [b - t for b in self._breaks()]).total
+
+    def _within(self, formula: Callable[[Any], Any], t: Any, before: float, after: float) -> Array:
+        t, (low, high) = np.asarray(t, float), self._support()
+        inside = formula(np.clip(t, low, np.minimum(high, 1e300)))
+        out = np.where(t < low, before, np.where(t > high, after, inside))
+        return np.where(np.isnan(t), np.nan, out)
+
+    def _log_hazard(self, t: Any) -> Array:
+        return self._within(self.log_hazard_at, t, -np.inf, np.inf)
+
+    def _cumulative(self, t: Any) -> Array:
+        t = np.asarray(t, float)
+        out = np.where(
+            t <= self._support()[0], 0.0, self._within(self.cumulative_hazard_at, t, 0, np.inf)
+        )
+        if (t == np.inf).any():  # The limit is finite only if the curve has long gone flat.
+            out = np.where((t == np.inf) & (out > self._cumulative(1e60) * (1 + 1e-9)), np.inf, out)
+        return out
+
+    @quiet
+    def cumulative_hazard(self, t: ArrayLike) -> Any:
+        """Return minus the log of survival, accurate where survival itself underflows.
+
+        Examples
+        --------
+        >>> import survframe as sf
+        >>> round(sf.Gamma(shape=2, rate=1).cumulative_hazard(800), 1)
+        793.3
+        """
+        return _unboxed(self._cumulative(t))
+
+    @quiet
+    def survival(self, t: ArrayLike) -> Any:
+        """Return the chance of surviving past `t`.
+
+        Examples
+        --------
+        >>> import survframe as sf
+        >>> sf.Uniform(0, 100).survival([25, 50]).round(6).tolist()
+        [0.75, 0.5]
+        """
+        return _unboxed(np.exp(-self._cumulative(t)))
+
+    @quiet
+    def cdf(self, t: ArrayLike) -> Any:
+        """Return the chance of failing by `t`.
+
+        Examples
+        --------
+        >>> import survframe as sf
+        >>> sf.Exponential(1).cdf(1e-20)
+        1e-20
+        """
+        return _unboxed(-np.expm1(-self._cumulative(t)))
+
+    @quiet
+    def hazard(self, t: ArrayLike) -> Any:
+        """Return the rate of failure at `t` among survivors.
+
+        Examples
+        --------
+        >>> import survframe as sf
+        >>> round(sf.Uniform(0, 100).hazard(50), 6)
+        0.02
+        """
+        return _unboxed(np.exp(self._log_hazard(t)))
+
+    @quiet
+    def density(self, t: ArrayLike) -> Any:
+        """Return the probability density.
+
+        Examples
+        --------
+        >>> import survframe as sf
+        >>> round(sf.Uniform(0, 100).density(50), 6)
+        0.01
+        """
+        value = np.exp(self._within(self._log_density, t, -np.inf, -np.inf))
+        return _unboxed(np.where(np.isnan(value) & (self._cumulative(t) == np.inf), 0.0, value))
+
+    @quiet
+    def quantile(self, p: ArrayLike) -> Any:
+        """Return the time by which the fraction `p` has failed; infinite if it never does.
+
+        Examples
+        --------
+        >>> import survframe as sf
+        >>> round(sf.Weibull.from_rate(2, 0.03).quantile(0.8), 5)
+        42.28787
+        """
+        p, (low, high) = np.asarray(p, float), self._support()
+        if ((p < 0) | (p > 1)).any():
+            raise ValueError("p is the fraction that has failed, so it must lie in [0, 1].")
+        time = np.where(p == 0, low, np.where(p == 1, high, self._inverse(-np.log1p(-p))))
+        return _unboxed(np.where(np.isnan(p), np.nan, time))
+
+    def median(self) -> float:
+        """Return the median lifetime.
+
+        Examples
+        --------
+        >>> import survframe as sf
+        >>> round(sf.Uniform(0, 100).median(), 6)
+        50.0
+        """
+        return float(self.quantile(0.5))
+
+    def mean(self) -> float:
+        """Return the mean lifetime, which may be infinite.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import survframe as sf
+        >>> sf.from_cumulative_hazard(np.log1p).mean()
+        inf
+        """
+        return float(self.mean_residual_life(0))
+
+    @quiet
+    def variance(self) -> float:
+        """Return the variance of the lifetime, which may be infinite.
+
+        Examples
+        --------
+        >>> import survframe as sf
+        >>> sf.Exponential(0.5).variance()
+        4.0
+        """
+        return math.inf if self.mean() == math.inf else float(self._variance())
+
+    @quiet
+    def mean_residual_life(self, t: ArrayLike) -> Any:
+        """Return the mean time left to those who survive past `t`; NaN if none do.
+
+        Examples
+        --------
+        >>> import survframe as sf
+        >>> sf.Uniform(0, 100).mean_residual_life(25)
+        37.5
+        """
+        t, (low, high) = np.asarray(t, float), self._support()
+        left = self._residual_mean(np.clip(t, low, high)) + np.maximum(low - t, 0)
+        return _unboxed(np.where(t < high, left, np.nan))
+
+    @quiet
+    def median_residual_life(self, t: ArrayLike) -> Any:
+        """Return the median time left to those who survive past `t`; NaN if none do.
+
+        Examples
+        --------
+        >>> import survframe as sf
+        >>> round(sf.Uniform(0, 100).median_residual_life(25), 6)
+        37.5
+        """
+        t = np.asarray(t, float)
+        spent = self._cumulative(t)
+        return _unboxed(np.where(spent < np.inf, self._inverse(spent + math.log(2)) - t, np.nan))
+
+    @quiet
+    def hazard_shape(self) -> HazardShape:
+        """Say how the hazard runs over the times at which failure is possible.
+
+        Examples
+        --------
+        >>> import survframe as sf
+        >>> sf.LogLogistic(shape=2, scale=10).hazard_shape()
+        hump, turning at 10
+        """
+        return self._shape()
+
+    @quiet
+    def sample(self, n: int, seed: Seed = None) -> Array:
+        """Draw `n` lifetimes, as the inverse cumulative hazard of unit exponentials.
+
+        Examples
+        --------
+        >>> import survframe as sf
+        >>> sf.Weibull(2, 10).sample(3, seed=1).shape
+        (3,)
+        """
+        return self._inverse(np.random.default_rng(seed).standard_exponential(n))
+
+    def truncate(self, *bounds: float, lower: float = 0.0, upper: float = math.inf) -> Distribution:
+        """Condition on failing in ``(lower, upper]``.
+
+        As with `range`, one positional bound is the upper, and two are the lower and the upper.
+
+        Examples
+        --------
+        >>> import survframe as sf
+        >>> round(sf.Uniform(0, 100).truncate(40).mean(), 6)
+        20.0
+        """
+        from survframe.distributions.derived import Truncated
+
+        if bounds:
+            lower, upper = (lower, *bounds) if len(bounds) == 1 else bounds
+        return Truncated(self, float(lower), float(upper))
+
+    def plot(self, ax: Any = None, *, kind: str = "survival", end: float | None = None) -> Axes:
+        """Draw the distribution.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            For kind "all", three of them.
+        kind : {"survival", "hazard", "density", "cdf", "cumulative_hazard", "all"}
+            "all" draws hazard, survival and density side by side, and returns the first Axes.
+        end : float, optional
+            The last time drawn.
+
+        Examples
+        --------
+        >>> import survframe as sf
+        >>> sf.PiecewiseExponential([7, 13], [0.15, 0.1, 0.2]).plot(kind="hazard").get_ylabel()
+        'Hazard'
+        """
+        kinds = ["hazard", "survival", "density", "cdf", "cumulative_hazard", "all"]
+        kind = choose("kind", kind, kinds)
+        if end is None:
+            median, late = self.quantile(np.array([0.5, 0.99]) * self.cdf(np.inf))
+            end = min(late, 8 * median)
+        jumps = [b * side for b in self._breaks() if 0 < b < end for side in (1 - 1e-9, 1)]
+        time = np.sort([*np.linspace(0, end, 401), *jumps])
+        curves = {k: getattr(self, k)(time) for k in (kinds[:3] if kind == "all" else [kind])}
+        return draw_functions(time, curves, ax)

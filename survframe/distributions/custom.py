@@ -1,0 +1,117 @@
+"""Distributions from a caller's own hazard function."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from survframe._common import Array, quiet
+from survframe.distributions.base import Distribution
+from survframe.distributions.numerics import Integral
+
+
+def call_on_array(f: Callable[[Any], Any], t: Array) -> Array:
+    """Call a function that may be written for one number only."""
+    try:
+        return np.broadcast_to(np.asarray(f(t), float), np.shape(t))
+    except (TypeError, ValueError, ArithmeticError):
+        return np.array([_call_on_number(f, x) for x in np.ravel(t)]).reshape(np.shape(t))
+
+
+def _call_on_number(f: Callable[[Any], Any], x: float) -> float:
+    try:
+        return float(f(x))
+    except OverflowError:
+        return math.inf
+    except (ZeroDivisionError, ValueError):
+        return math.nan
+
+
+@dataclass(frozen=True)
+class _Custom(Distribution):
+    f: Callable[[Any], Any]
+    upper: float
+
+    def _support(self) -> tuple[float, float]:
+        return 0.0, self.upper
+
+    def _values(self, t: Array) -> Array:
+        """Formulas overflow to NaN only at absurd times, long before or after any life."""
+        values = call_on_array(self.f, t)
+        return np.where(np.isnan(values), np.where(t < 1, 0.0, np.inf), values)
+
+    def _shape(self) -> Any:
+        # Beyond this range a caller's formula may be mostly rounding error.
+        return self._scan(np.logspace(-7, 2.5, 1200))
+
+
+class _FromHazard(_Custom):
+    @cached_property
+    def _integral(self) -> Integral:
+        return Integral(self._checked, self.upper)
+
+    def _checked(self, t: Array) -> Array:
+        values = self._values(t)
+        if (values < 0).any():
+            raise ValueError(
+                f"The hazard is negative at t = {t[values < 0].min():g}. If life ends before "
+                "then, give that time as upper."
+            )
+        return values
+
+    def log_hazard_at(self, t: Any) -> Any:
+        return np.log(self._values(t))
+
+    def cumulative_hazard_at(self, t: Any) -> Any:
+        return np.where(t >= self.upper, np.inf, self._integral(t))
+
+
+class _FromCumulativeHazard(_Custom):
+    def cumulative_hazard_at(self, t: Any) -> Any:
+        return np.where(t >= self.upper, np.inf, np.maximum(self._values(t), 0))
+
+    def log_hazard_at(self, t: Any) -> Any:
+        t = np.where(t > 0, t, self._inverse(np.asarray(1e-9))) if np.any(t == 0) else t
+        h = 2e-4 * np.minimum(t, self.upper - t)
+        near, far = (self._values(t + k * h) - self._values(t - k * h) for k in (1, 2))
+        return np.log(np.maximum(8 * near - far, 0) / (12 * h))
+
+
+@quiet
+def from_hazard(f: Callable[[Any], Any], *, upper: float = math.inf) -> Distribution:
+    """Return the distribution with hazard `f`, on times from 0 to `upper`.
+
+    Examples
+    --------
+    >>> import survframe as sf
+    >>> round(sf.from_hazard(lambda t: 1 / (1 + t)).median(), 6)
+    1.0
+    """
+    law = _FromHazard(f, upper)
+    if law._integral(np.zeros(1))[0] == np.inf:
+        raise ValueError("The hazard has no finite integral from 0, so nothing would survive.")
+    return law
+
+
+@quiet
+def from_cumulative_hazard(f: Callable[[Any], Any], *, upper: float = math.inf) -> Distribution:
+    """Return the distribution with cumulative hazard `f`, on times from 0 to `upper`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import survframe as sf
+    >>> round(sf.from_cumulative_hazard(np.log1p).survival(3), 6)
+    0.25
+    """
+    law = _FromCumulativeHazard(f, upper)
+    times = np.append(0, np.logspace(-12, 15, 1000))
+    values = law._values(times[times < upper])
+    if abs(values[0]) > 1e-12 or (np.diff(values) < -1e-9 * (1 + np.abs(values[1:]))).any():
+        raise ValueError("A cumulative hazard must start at 0 and never fall.")
+    return law

@@ -1,0 +1,239 @@
+"""Distributions made from others: truncated, in series, and mixed."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from survframe._common import Array, quiet
+from survframe._lazy import special
+from survframe.distributions.base import Distribution
+from survframe.distributions.functions import log1mexp
+from survframe.distributions.gamma_families import Gamma, Lomax
+from survframe.distributions.numerics import Integral, gauss_rule
+from survframe.distributions.scale_families import Exponential, Weibull
+from survframe.distributions.shape import HazardShape, monotone
+
+
+def as_distribution(thing: Any, argument: str) -> Distribution:
+    """Take a distribution, or a fit that has one."""
+    law = getattr(thing, "distribution", thing)
+    if not isinstance(law, Distribution):
+        raise TypeError(f"{argument} must be a distribution, such as sf.Weibull(2, 10), or a fit.")
+    return law
+
+
+@dataclass(frozen=True)
+class Truncated(Distribution):
+    """A lifetime that is known to end in `(lower, upper]`."""
+
+    law: Distribution
+    lower: float
+    upper: float
+
+    def __post_init__(self) -> None:
+        if not (self.lower < self.upper and self._ends[0] < self._ends[1]):
+            raise ValueError(f"{self.law} has no failures in ({self.lower:g}, {self.upper:g}].")
+
+    @cached_property
+    def _ends(self) -> tuple[float, float]:
+        top = np.inf if self.upper == np.inf else self.law.cumulative_hazard(self.upper)
+        return self.law.cumulative_hazard(self.lower), top
+
+    def _support(self) -> tuple[float, float]:
+        low, high = self.law._support()
+        return max(low, self.lower), min(high, self.upper)
+
+    def _breaks(self) -> tuple[float, ...]:
+        return *self.law._breaks(), *self._support()
+
+    def log_hazard_at(self, t: Any) -> Any:
+        if self.upper == np.inf:
+            return self.law._log_hazard(t)
+        return self.law._log_hazard(t) - log1mexp(self._ends[1] - self.law._cumulative(t))
+
+    def cumulative_hazard_at(self, t: Any) -> Any:
+        spent, (bottom, top) = self.law._cumulative(t), self._ends
+        if top == np.inf:
+            return spent - bottom
+        whole = log1mexp(np.asarray(top - bottom))
+        failed = np.exp(log1mexp(spent - bottom) - whole)
+        return np.where(
+            failed < 0.5, -np.log1p(-failed), spent - bottom + whole - log1mexp(top - spent)
+        )
+
+    def _inverse(self, hazard: Array) -> Array:
+        bottom, top = self._ends
+        spent = -np.log1p(-np.expm1(-hazard) * np.expm1(bottom - top))
+        spent = np.where(
+            spent < 1,
+            spent,
+            -np.logaddexp(bottom - top, log1mexp(np.asarray(top - bottom)) - hazard),
+        )
+        return np.clip(self.law._inverse(bottom + spent), *self._support())
+
+
+@dataclass(frozen=True)
+class Series(Distribution):
+    """The first of independent lifetimes."""
+
+    parts: tuple[Distribution, ...]
+
+    def _support(self) -> tuple[float, float]:
+        lows, highs = zip(*(part._support() for part in self.parts), strict=True)
+        return min(lows), min(highs)
+
+    def _breaks(self) -> tuple[float, ...]:
+        return tuple(b for part in self.parts for b in part._breaks())
+
+    def log_hazard_at(self, t: Any) -> Any:
+        return np.logaddexp.reduce([part._log_hazard(t) for part in self.parts])
+
+    def cumulative_hazard_at(self, t: Any) -> Any:
+        return sum(part._cumulative(t) for part in self.parts)
+
+
+def series(*parts: Distribution) -> Distribution:
+    """Return the lifetime of a system that fails with the first of its independent parts.
+
+    Hazards add, so exponentials give an exponential, and Weibulls of one shape a Weibull.
+
+    Examples
+    --------
+    >>> import survframe as sf
+    >>> sf.series(sf.Exponential(0.5), sf.Exponential(0.25))
+    Exponential(rate=0.75)
+    """
+    laws: list[Any] = [as_distribution(part, "Each part") for part in parts]
+    if not laws:
+        raise ValueError("series needs at least one part.")
+    if all(type(law) is Exponential for law in laws):
+        return Exponential(sum(law.rate for law in laws))
+    first = laws[0]
+    if all(
+        type(w) is Weibull and (w.shape, w.threshold) == (first.shape, first.threshold)
+        for w in laws
+    ):
+        log_sum = np.logaddexp.reduce([-first.shape * math.log(law.scale) for law in laws])
+        return Weibull(first.shape, math.exp(-log_sum / first.shape), first.threshold)
+    return Series(tuple(laws))
+
+
+@dataclass(frozen=True)
+class MixedExponential(Distribution):
+    """An exponential lifetime whose rate is drawn from `rate_law`."""
+
+    rate_law: Any
+
+    @property
+    def _discrete(self) -> bool:
+        return hasattr(self.rate_law, "pmf")
+
+    def _rate(self, hazard: Array) -> Array:
+        """The rate at which the law's own cumulative hazard has this value."""
+        law = self.rate_law
+        if isinstance(law, Distribution):
+            return law._inverse(hazard)
+        return np.where(
+            hazard < 0.7, law.ppf(-np.expm1(-hazard)), law.isf(np.exp(-np.minimum(hazard, 700)))
+        )
+
+    @cached_property
+    def _atoms(self) -> tuple[Array, Array]:
+        """Rates and log weights that stand for the law."""
+        law = self.rate_law
+        if self._discrete:
+            listed = getattr(getattr(law, "dist", law), "xk", None)
+            rates = np.arange(law.support()[0], law.isf(1e-15) + 1) if listed is None else listed
+            return np.asarray(rates, float), law.logpmf(rates)
+        edges = np.concatenate([np.arange(-300, -40, 2.0), np.arange(-40, 4.6, 0.25)])
+        nodes, weights = gauss_rule(10)
+        log_hazard = (edges[:-1, None] + np.diff(edges)[:, None] * nodes).ravel()
+        log_weight = (
+            np.log(np.diff(edges)[:, None] * weights).ravel() + log_hazard - np.exp(log_hazard)
+        )
+        return self._rate(np.exp(log_hazard)), log_weight - special.logsumexp(log_weight)
+
+    def _sums(self, t: Array) -> tuple[Array, Array]:
+        """Cumulative hazard and log hazard."""
+        (rates, log_weight), flat = self._atoms, np.ravel(t)
+        out = np.empty((2, len(flat)))
+        for low in range(0, len(flat), 256):
+            rows = slice(low, low + 256)
+            spent = np.outer(flat[rows], rates)
+            exponent = log_weight - spent
+            top = exponent.max(axis=1)
+            alive = np.exp(exponent - top[:, None])
+            out[:, rows] = (
+                -top - np.log(alive.sum(axis=1)),
+                np.log(alive @ rates / alive.sum(axis=1)),
+            )
+            early = low + np.flatnonzero(out[0, rows] < 1e-3)
+            out[0, early] = -np.log1p(np.expm1(-spent[early - low]) @ np.exp(log_weight))
+        return out[0].reshape(np.shape(t)), out[1].reshape(np.shape(t))
+
+    def log_hazard_at(self, t: Any) -> Any:
+        return self._sums(t)[1]
+
+    def cumulative_hazard_at(self, t: Any) -> Any:
+        return self._sums(t)[0]
+
+    def _inverse(self, hazard: Array) -> Array:
+        """Newton's method rises to the root without overshoot, since the function is concave."""
+        time = np.zeros(np.shape(hazard))
+        for _ in range(200):
+            spent, log_rate = self._sums(time)
+            step = np.where(np.isfinite(time), (hazard - spent) * np.exp(-log_rate), 0)
+            time = time + step
+            if not (step > 1e-13 * time).any():
+                break
+        return time
+
+    @quiet
+    def sample(self, n: int, seed: Any = None) -> Array:
+        rng = np.random.default_rng(seed)
+        return rng.standard_exponential(n) / self._rate(rng.standard_exponential(n))
+
+    def _tail_moment(self, t: float, power: int) -> float:
+        spent = float(self._cumulative(t))
+
+        def lived(rate: Array) -> Array:
+            return np.exp(spent - rate * t - (power + 1) * np.log(rate))
+
+        if self._discrete:
+            return float(np.exp(self._atoms[1]) @ lived(self._atoms[0]))
+        return Integral(lambda u: np.exp(-u) * lived(self._rate(u)), 700.0).total
+
+    def _variance(self) -> float:
+        return 2 * self._tail_moment(0.0, 1) - self.mean() ** 2
+
+    def _shape(self) -> HazardShape:
+        return monotone(-np.ptp(self._atoms[0]))
+
+
+def mixed_exponential(rate_law: Any) -> Distribution:
+    """Return the lifetime of an exponential unit whose rate is itself random.
+
+    Parameters
+    ----------
+    rate_law : Distribution or frozen scipy distribution
+        A gamma law gives a `Lomax`.
+
+    Examples
+    --------
+    >>> import survframe as sf
+    >>> sf.mixed_exponential(sf.Gamma(shape=3, rate=10))
+    Lomax(shape=3, scale=10)
+    """
+    if isinstance(rate_law, Gamma | Exponential):
+        return Lomax(getattr(rate_law, "shape", 1.0), rate_law.rate)
+    if not isinstance(rate_law, Distribution):
+        if not hasattr(rate_law, "isf"):
+            raise TypeError("rate_law must be a survframe distribution or a frozen scipy one.")
+        if rate_law.support()[0] < 0:
+            raise ValueError("rate_law gives negative rates. Use a law on the positive numbers.")
+    return MixedExponential(rate_law)

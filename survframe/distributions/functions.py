@@ -1,0 +1,148 @@
+"""Special functions that stay accurate in the far tail, and that accept jets."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from survframe._common import Array
+from survframe._lazy import special
+from survframe.distributions.jets import Jet, combine, value_of, where
+
+LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
+
+
+def log1mexp(x: Any) -> Any:
+    """log(1 - exp(-x)), for x from tiny to huge."""
+    v = value_of(x)
+    value = np.where(v < 0.7, np.log(-np.expm1(-v)), np.log1p(-np.exp(-v)))
+    if not isinstance(x, Jet):
+        return value
+    slope = 1 / np.expm1(v)
+    certain = where(v < 700, x, 700.0)  # An infinite x has no derivatives to pass on.
+    return certain.chain(value, slope, -slope * (1 + slope))
+
+
+def phi(order: int, y: Any) -> Any:
+    """(exp(y) - 1) / y for order 1, and (exp(y) - 1 - y) / y² for order 2, also at y = 0."""
+    v = np.asarray(value_of(y), float)
+    if not isinstance(y, Jet):
+        return np.where(v == 0, 1.0, np.expm1(v) / v) if order == 1 else _phis(2, v)[2]
+    a, b, c = _phis(order + 2, v)[order:]
+    return y.chain(a, a - order * b, a - 2 * order * b + order * (order + 1) * c)
+
+
+def _phis(top: int, y: Array) -> list[Array]:
+    """Orders 0 to `top`. The recurrence is stable downwards near 0, and upwards elsewhere."""
+    near = [np.polyval([1 / math.factorial(k + top) for k in reversed(range(13))], y)]
+    far = [np.exp(y)]
+    for k in range(top):
+        near.insert(0, 1 / math.factorial(top - 1 - k) + y * near[0])
+        far.append((far[-1] - 1 / math.factorial(k)) / y)
+    return [np.where(np.abs(y) < 0.5, a, b) for a, b in zip(near, far, strict=True)]
+
+
+def log_upper_gamma(a: Any, x: Any) -> Array:
+    """Log of the regularised upper incomplete gamma function."""
+    a, x = np.broadcast_arrays(np.asarray(a, float), x)
+    tail = special.gammaincc(a, x)
+    out, high, far = np.array(np.log(tail)), tail > 0.9, (tail < 1e-280) & np.isfinite(x)
+    out[high] = np.log1p(-special.gammainc(a[high], x[high]))
+    if far.any():
+        a, x = a[far], x[far]
+        out[far] = a * np.log(x) - x - special.gammaln(a) - np.log(_legendre_fraction(a, x))
+    return out
+
+
+def _legendre_fraction(a: Any, x: Any) -> Array:
+    """x^a e^-x over the unregularised upper incomplete gamma function, for x well above a."""
+    fraction = x + 81 - a
+    for k in range(40, 0, -1):
+        fraction = x + 2 * k - 1 - a - k * (k - a) / fraction
+    return fraction
+
+
+def scaled_upper_gamma(a: float, x: Array) -> Array:
+    """Log of e^x times the unregularised upper incomplete gamma function."""
+    direct = x + special.gammaln(a) + log_upper_gamma(a, x)
+    far = x > 50 + 2 * a
+    if not np.any(far):
+        return direct
+    return np.where(far, a * np.log(x) - np.log(_legendre_fraction(a, x)), direct)
+
+
+def log_lower_gamma(a: Any, log_x: Any) -> Array:
+    """Log of the regularised lower incomplete gamma function, from the log of its argument."""
+    a, log_x = np.broadcast_arrays(np.asarray(a, float), log_x)
+    x = np.exp(log_x)
+    head = special.gammainc(a, x)
+    out, high, far = np.array(np.log(head)), head > 0.9, (head < 1e-280) | (log_x < -600)
+    out[high] = np.log1p(-special.gammaincc(a[high], x[high]))
+    a, x, log_x = a[far], x[far], log_x[far]
+    out[far] = a * log_x - x - special.gammaln(a + 1) + np.log(special.hyp1f1(1, a + 1, x))
+    return out
+
+
+def standard_log_density(w: Any, q: Any) -> Any:
+    """Log density of the standardised log time of Prentice's generalised gamma."""
+    if abs(value_of(q)) < 0.2:
+        s = q * q
+        stirling = s * (1 / 12 - s * s * (1 / 360 - s * s * (1 / 1260 - s * s / 1680)))
+    else:
+        a = 1 / (q * q)
+        stirling = special.gammaln(a) - (a - 0.5) * np.log(a) + a - LOG_ROOT_TWO_PI
+    return -LOG_ROOT_TWO_PI - stirling - w * w * phi(2, q * w)
+
+
+def standard_log_survival(w: Any, q: Any) -> Any:
+    """Log survival of that variable.
+
+    Derivatives by w are exact. The incomplete gamma function has no closed derivative by its
+    shape, so those by q are fourth-order differences.
+    """
+    at, shape = value_of(w), float(value_of(q))
+    value = _log_survival(at, shape)
+    if not isinstance(w, Jet) and not isinstance(q, Jet):
+        return value
+    density: Any = standard_log_density(at, Jet.variable(shape, 0))
+    hazard = np.exp(density.value - value)
+    by_q = by_qq = np.zeros(())
+    if isinstance(q, Jet):
+        by_q, by_qq = _differences(lambda s: _log_survival(at, s), shape, value)
+    by_ww = -hazard * (hazard - at * phi(1, shape * at))
+    by_wq = -hazard * (density.first[0] - by_q)
+    by_ww, by_wq = (np.where(hazard == 0, 0.0, part) for part in (by_ww, by_wq))
+    return combine(w, q, value, (-hazard, by_q), (by_ww, by_wq, by_qq))
+
+
+def _differences(f: Callable[[float], Array], at: float, centre: Array) -> tuple[Array, Array]:
+    h = 2e-3 * max(min(abs(at), 1), 0.5)
+    (a, b), (c, d) = ((f(at + k * h), f(at - k * h)) for k in (1, 2))
+    return (8 * (a - b) - (c - d)) / (12 * h), (16 * (a + b) - (c + d) - 30 * centre) / (12 * h * h)
+
+
+def _log_survival(w: Array, q: float) -> Array:
+    if abs(q) < 0.01:
+        return _nearly_normal(w, q)
+    a = 1 / (q * q)
+    log_x = math.log(a) + q * w
+    if q < 0:
+        return log_lower_gamma(a, log_x)
+    out = log_upper_gamma(a, np.exp(log_x))
+    return np.where(log_x < -600, log1mexp(special.gammaln(a + 1) - a * log_x), out)
+
+
+def _nearly_normal(w: Array, q: float) -> Array:
+    """Temme's uniform expansion, which passes smoothly through the normal law at q = 0."""
+    z = w * np.sqrt(2 * phi(2, q * w))
+    eta = q * z
+    small = np.abs(eta) < 0.02
+    series = np.polyval([1 / 2835, 1 / 864, -2 / 135, 1 / 12, -1 / 3], eta)
+    first = np.where(small, series, 1 / np.expm1(q * w) - 1 / eta)
+    second = np.where(np.abs(eta) < 0.5, -1 / 540 - eta / 288 + eta * eta / 378, 0.0)
+    hazard = np.sqrt(2 / np.pi) / special.erfcx(z / np.sqrt(2))
+    correction = np.log1p(hazard * q * (first + q * q * second))
+    return special.log_ndtr(-z) + np.where(np.isfinite(correction), correction, 0.0)

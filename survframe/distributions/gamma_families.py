@@ -1,0 +1,210 @@
+"""Families built on the gamma distribution."""
+
+from __future__ import annotations
+
+import math
+from typing import Any, ClassVar
+
+import numpy as np
+
+from survframe._common import Array
+from survframe._lazy import special
+from survframe.distributions.family import Family, Glance, Reading, same, times_log
+from survframe.distributions.functions import (
+    log_upper_gamma,
+    scaled_upper_gamma,
+    standard_log_density,
+    standard_log_survival,
+)
+from survframe.distributions.jets import Jet
+from survframe.distributions.scale_families import LogNormal
+from survframe.distributions.shape import HazardShape, monotone
+
+
+class Gamma(Family):
+    """The gamma distribution, with mean ``shape / rate``.
+
+    Examples
+    --------
+    >>> import survframe as sf
+    >>> round(sf.Gamma(shape=2, rate=0.5).mean(), 6)
+    4.0
+    """
+
+    shape: float
+    rate: float
+
+    _readings: ClassVar[dict[str, Reading]] = {
+        "scale": Reading(lambda w: -w["rate"]),
+        "mean": Reading(lambda w: w["shape"] - w["rate"]),
+    }
+
+    def _log_density(self, t: Any) -> Any:
+        rise = times_log(self.shape - 1, np.log(t) + np.log(self.rate))
+        return np.log(self.rate) + rise - self.rate * t - special.gammaln(self.shape)
+
+    def log_hazard_at(self, t: Any) -> Any:
+        x = self.rate * t
+        rise = times_log(self.shape - 1, np.log(x))
+        return np.log(self.rate) + rise - scaled_upper_gamma(self.shape, x)
+
+    def cumulative_hazard_at(self, t: Any) -> Any:
+        if not isinstance(self.shape, Jet) and not isinstance(self.rate, Jet):
+            return -log_upper_gamma(self.shape, self.rate * t)
+        q = self.shape**-0.5
+        return -standard_log_survival((np.log(t) + np.log(self.rate) - np.log(self.shape)) / q, q)
+
+    @classmethod
+    def start(cls, mean: float) -> dict[str, float]:
+        return {"shape": 1.0, "rate": 1 / mean}
+
+    @classmethod
+    def _starts(cls, glance: Glance) -> list[dict[str, float]]:
+        shape = glance.spread**-2 + 0.7 / glance.spread
+        return [cls.start(glance.mean), {"shape": shape, "rate": shape / glance.mean}]
+
+    def _inverse(self, hazard: Array) -> Array:
+        if np.any(hazard > 600):
+            return super()._inverse(hazard)
+        early = special.gammaincinv(self.shape, -np.expm1(-hazard))
+        return (
+            np.where(hazard < 0.7, early, special.gammainccinv(self.shape, np.exp(-hazard)))
+            / self.rate
+        )
+
+    def _residual_mean(self, t: Array) -> Array:
+        x = self.rate * t
+        gain = np.exp(self.shape * np.log(x) - scaled_upper_gamma(self.shape, x))
+        far = 1 + (self.shape - 1) / x  # The difference below cancels at such times.
+        return np.where(x > 1e5 * (1 + self.shape), far, self.shape - x + gain) / self.rate
+
+    def _variance(self) -> float:
+        return self.shape / self.rate**2
+
+    def _shape(self) -> HazardShape:
+        return monotone(self.shape - 1)
+
+
+class GeneralizedGamma(Family):
+    """Prentice's generalised gamma: log-normal at q = 0, Weibull at 1, and gamma at `sigma`.
+
+    Examples
+    --------
+    >>> import survframe as sf
+    >>> round(sf.GeneralizedGamma(mu=0, sigma=1, q=1).mean(), 6)
+    1.0
+    """
+
+    mu: float
+    sigma: float
+    q: float
+
+    real = ("mu", "q")
+    _paper = "normal"
+    _readings: ClassVar[dict[str, Reading]] = {"log_sigma": Reading(lambda w: w["sigma"], same)}
+
+    def _standard(self, t: Any) -> Any:
+        return (np.log(np.maximum(t, 5e-324)) - self.mu) / self.sigma
+
+    def _log_density(self, t: Any) -> Any:
+        w = self._standard(t)
+        return standard_log_density(w, self.q) - np.log(self.sigma) - self.mu - self.sigma * w
+
+    def log_hazard_at(self, t: Any) -> Any:
+        value = self._log_density(t) + self.cumulative_hazard_at(t)
+        if self.q < 0.01:
+            return value
+        a, log_t = self.q**-2, np.log(t)
+        log_x = math.log(a) + self.q * self._standard(t)
+        far = np.log(self.q / self.sigma) - log_t + a * log_x - scaled_upper_gamma(a, np.exp(log_x))
+        return np.where(np.exp(log_x) > 50 + 2 * a, far, value)
+
+    def cumulative_hazard_at(self, t: Any) -> Any:
+        return -standard_log_survival(self._standard(t), self.q)
+
+    @classmethod
+    def start(cls, mean: float) -> dict[str, float]:
+        return {"mu": math.log(mean), "sigma": 1.0, "q": 1.0}
+
+    @classmethod
+    def _starts(cls, glance: Glance) -> list[dict[str, float]]:
+        return [
+            cls.start(glance.mean),
+            *(start | {"q": 0.0} for start in LogNormal._starts(glance)),
+        ]
+
+    @classmethod
+    def _trials(cls, glance: Glance) -> dict[str, list[float]]:
+        return {"q": [0.0, 1.0, 2.5, -1.0]}
+
+    def _inverse(self, hazard: Array) -> Array:
+        if not 0.01 < abs(self.q) < 3 or np.any(hazard > 50):
+            return super()._inverse(hazard)
+        a, failed, left = self.q**-2, -np.expm1(-hazard), np.exp(-hazard)
+        below, above = (failed, left) if self.q > 0 else (left, failed)
+        x = np.where(below < 0.5, special.gammaincinv(a, below), special.gammainccinv(a, above))
+        return np.exp(self.mu + self.sigma / self.q * np.log(x / a))
+
+    def _moment(self, order: int) -> float:
+        """Log of a moment about 0."""
+        a, power = self.q**-2, order * self.sigma / self.q
+        if a + power <= 1e-12 * a:
+            return np.inf
+        gain = special.gammaln(a + power) - special.gammaln(a) - power * math.log(a)
+        return float(order * self.mu + gain)
+
+    def _residual_mean(self, t: Array) -> Array:
+        if abs(self.q) >= 0.01 and (not t.any() or self._moment(1) == np.inf):
+            return np.full(t.shape, np.exp(self._moment(1)))
+        return super()._residual_mean(t)
+
+    def _variance(self) -> float:
+        if abs(self.q) < 0.01:
+            return super()._variance()
+        return float(np.exp(2 * self._moment(1)) * np.expm1(self._moment(2) - 2 * self._moment(1)))
+
+
+class Lomax(Family):
+    """Hazard ``shape / (t + scale)``: an exponential whose rate has a gamma distribution.
+
+    Examples
+    --------
+    >>> import survframe as sf
+    >>> sf.Lomax(shape=3, scale=10).mean()
+    5.0
+    """
+
+    shape: float
+    scale: float
+
+    _readings: ClassVar[dict[str, Reading]] = {"rate": Reading(lambda w: -w["scale"])}
+
+    def log_hazard_at(self, t: Any) -> Any:
+        return np.log(self.shape) - np.log(self.scale) - np.log1p(t / self.scale)
+
+    def cumulative_hazard_at(self, t: Any) -> Any:
+        return self.shape * np.log1p(t / self.scale)
+
+    @classmethod
+    def start(cls, mean: float) -> dict[str, float]:
+        return {"shape": 2.0, "scale": mean}
+
+    @classmethod
+    def _starts(cls, glance: Glance) -> list[dict[str, float]]:
+        return [cls.start(glance.mean), {"shape": 1.0, "scale": math.exp(glance.centre)}]
+
+    @classmethod
+    def _trials(cls, glance: Glance) -> dict[str, list[float]]:
+        return {"shape": [0.05, 0.5, 3.0, 30.0]}
+
+    def _inverse(self, hazard: Array) -> Array:
+        return self.scale * np.expm1(hazard / self.shape)
+
+    def _residual_mean(self, t: Array) -> Array:
+        return (t + self.scale) / (self.shape - 1) if self.shape > 1 else np.full(t.shape, np.inf)
+
+    def _variance(self) -> float:
+        return self.mean() ** 2 * self.shape / (self.shape - 2) if self.shape > 2 else np.inf
+
+    def _shape(self) -> HazardShape:
+        return monotone(-1)

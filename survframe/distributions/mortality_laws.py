@@ -1,0 +1,136 @@
+"""The laws of Gompertz and Makeham.
+
+Both compute with `growth`, the log of c. In a very fine or very coarse time unit, c itself
+rounds to 1 or overflows.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from survframe._common import Array
+from survframe._lazy import special
+from survframe.distributions.family import Family, Glance, Link
+from survframe.distributions.functions import phi
+from survframe.distributions.shape import HazardShape, monotone
+
+
+class _Ageing(Family):
+    """What the two laws share: a hazard `b * c ** t`."""
+
+    proportional = True
+
+    @property
+    def growth(self) -> Any:
+        """The log of c: the relative growth of the hazard in one unit of time."""
+        return vars(self)["_growth"] if "_growth" in vars(self) else math.log(vars(self)["c"])
+
+    def _aged(self, b: Any, t: Any) -> Any:
+        if isinstance(self.growth, float) and isinstance(t, np.ndarray | float) and self.growth:
+            return b * (np.expm1(self.growth * t) / self.growth)
+        return b * t * phi(1, self.growth * t)
+
+    @classmethod
+    def _links(cls, glance: Glance) -> dict[str, Link]:
+        unit = math.exp(glance.centre)
+        return super()._links(glance) | {
+            "c": Link(lambda w: np.exp(w / unit), lambda c: np.log(c) * unit)
+        }
+
+    @classmethod
+    def _from_working(cls, working: Mapping[str, Any], glance: Glance) -> Self:
+        law = super()._from_working(working, glance)
+        vars(law)["_growth"] = working["c"] / math.exp(glance.centre)
+        return law
+
+    def _shape(self) -> HazardShape:
+        return monotone(self.growth)
+
+
+class Gompertz(_Ageing):
+    """Hazard ``b * c ** t``. With c below 1, a fraction never fails.
+
+    Examples
+    --------
+    >>> import survframe as sf
+    >>> round(sf.Gompertz(b=0.1, c=0.9).survival(float("inf")), 4)
+    0.3871
+    """
+
+    b: float
+    c: float
+
+    effects: ClassVar[dict[str, int]] = {"b": 1}
+
+    @classmethod
+    def from_growth(cls, b: float, growth: float) -> Gompertz:
+        """Build the law with hazard ``b * exp(growth * t)``.
+
+        Examples
+        --------
+        >>> import survframe as sf
+        >>> sf.Gompertz.from_growth(0.1, 1e-20).growth
+        1e-20
+        """
+        law = cls(b, 1.0)
+        vars(law).update(_growth=float(growth), c=math.exp(growth) if growth < 709 else math.inf)
+        return law
+
+    def log_hazard_at(self, t: Any) -> Any:
+        return np.log(self.b) + self.growth * t
+
+    def cumulative_hazard_at(self, t: Any) -> Any:
+        return self._aged(self.b, t)
+
+    @classmethod
+    def start(cls, mean: float) -> dict[str, float]:
+        return {"b": 1 / mean, "c": 1.0}
+
+    def _inverse(self, hazard: Array) -> Array:
+        if self.growth == 0:
+            return hazard / self.b
+        rise = hazard * self.growth / self.b
+        return np.where(rise > -1, np.log1p(rise) / self.growth, np.inf)
+
+    def _residual_mean(self, t: Array) -> Array:
+        if self.growth <= 0:
+            return np.full(t.shape, np.inf if self.growth < 0 else 1 / self.b)
+        z = np.exp(self.log_hazard_at(t)) / self.growth
+        far = np.polyval([720, -120, 24, -6, 2, -1, 1, 0], 1 / z)
+        return np.where(z < 500, np.exp(z) * special.exp1(z), far) / self.growth
+
+
+class GompertzMakeham(_Ageing):
+    """Hazard ``a + b * c ** t``.
+
+    Examples
+    --------
+    >>> import survframe as sf
+    >>> round(sf.GompertzMakeham(a=0.00022, b=2.7e-6, c=1.124).hazard(20), 6)
+    0.000248
+    """
+
+    a: float
+    b: float
+    c: float
+
+    effects: ClassVar[dict[str, int]] = {"b": 1, "a": 1}
+    _may_be_zero = ("a",)
+
+    def log_hazard_at(self, t: Any) -> Any:
+        return np.logaddexp(np.log(self.a), np.log(self.b) + self.growth * t)
+
+    def cumulative_hazard_at(self, t: Any) -> Any:
+        return self.a * t + self._aged(self.b, t)
+
+    @classmethod
+    def start(cls, mean: float) -> dict[str, float]:
+        return {"a": 0.1 / mean, "b": 0.9 / mean, "c": 1.0}
+
+    @classmethod
+    def _trials(cls, glance: Glance) -> dict[str, list[float]]:
+        return {"a": [share / glance.mean for share in (0.003, 0.03, 0.2, 0.5, 0.8)]}

@@ -1,0 +1,274 @@
+"""Families in which log time has a location and a scale."""
+
+from __future__ import annotations
+
+import math
+from typing import Any, ClassVar
+
+import numpy as np
+
+from survframe._common import Array
+from survframe._lazy import special
+from survframe.distributions.family import Family, Glance, Link, Reading, same, times_log
+from survframe.distributions.functions import LOG_ROOT_TWO_PI, log1mexp, scaled_upper_gamma
+from survframe.distributions.shape import HazardShape, monotone
+
+_SHAPE_AND_SCALE = {
+    "rate": Reading(lambda w: -w["scale"]),
+    "mu": Reading(lambda w: w["scale"], same),
+    "sigma": Reading(lambda w: -w["shape"]),
+    "log_sigma": Reading(lambda w: -w["shape"], same),
+}
+
+
+class Exponential(Family):
+    """A constant hazard, `rate`.
+
+    Examples
+    --------
+    >>> import survframe as sf
+    >>> sf.Exponential(rate=0.25).mean()
+    4.0
+    """
+
+    rate: float
+
+    _readings: ClassVar[dict[str, Reading]] = {
+        "mean": Reading(lambda w: -w["rate"]),
+        "scale": Reading(lambda w: -w["rate"]),
+        "mu": Reading(lambda w: -w["rate"], same),
+    }
+
+    def log_hazard_at(self, t: Any) -> Any:
+        return np.log(self.rate) + 0 * t
+
+    def cumulative_hazard_at(self, t: Any) -> Any:
+        return self.rate * t
+
+    @classmethod
+    def start(cls, mean: float) -> dict[str, float]:
+        return {"rate": 1 / mean}
+
+    def _inverse(self, hazard: Array) -> Array:
+        return hazard / self.rate
+
+    def _residual_mean(self, t: Array) -> Array:
+        return np.ones_like(t) / self.rate
+
+    def _variance(self) -> float:
+        return self.rate**-2
+
+    def _shape(self) -> HazardShape:
+        return monotone(0)
+
+
+class Weibull(Family):
+    """Survival ``exp(-((t - threshold) / scale) ** shape)``, and no failure before `threshold`.
+
+    Examples
+    --------
+    >>> import survframe as sf
+    >>> round(sf.Weibull(shape=2, scale=1 / 0.03, threshold=15).mean(), 4)
+    44.5409
+    """
+
+    shape: float
+    scale: float
+    threshold: float = 0.0
+
+    _may_be_zero = ("threshold",)
+    _readings: ClassVar[dict[str, Reading]] = _SHAPE_AND_SCALE | {
+        "k": Reading(lambda w: w["shape"] - np.exp(w["shape"]) * w["scale"]),
+        "m": Reading(lambda w: w["shape"], np.expm1),
+    }
+
+    @classmethod
+    def from_rate(cls, shape: float, rate: float, threshold: float = 0.0) -> Weibull:
+        """Build the law with survival ``exp(-(rate * t) ** shape)``.
+
+        Examples
+        --------
+        >>> import survframe as sf
+        >>> sf.Weibull.from_rate(2, 0.25)
+        Weibull(shape=2, scale=4, threshold=0)
+        """
+        return cls(shape, 1 / cls._checked("rate", rate), threshold)
+
+    @classmethod
+    def from_force(cls, k: float, m: float) -> Weibull:
+        """Build the law with force of mortality ``k * t ** m``, for m above -1.
+
+        Examples
+        --------
+        >>> import survframe as sf
+        >>> sf.Weibull.from_force(k=0.125, m=1)
+        Weibull(shape=2, scale=4, threshold=0)
+        """
+        shape = cls._checked("m + 1", m + 1)
+        return cls(shape, math.exp((math.log(shape) - math.log(cls._checked("k", k))) / shape))
+
+    def _log_age(self, t: Any) -> Any:
+        if isinstance(self.threshold, float) and self.threshold == 0:
+            return np.log(t) - np.log(self.scale)
+        return np.where(t > self.threshold, np.log(t - self.threshold), -1e5) - np.log(self.scale)
+
+    def log_hazard_at(self, t: Any) -> Any:
+        return np.log(self.shape) - np.log(self.scale) + times_log(self.shape - 1, self._log_age(t))
+
+    def cumulative_hazard_at(self, t: Any) -> Any:
+        return np.exp(self.shape * self._log_age(t))
+
+    @classmethod
+    def start(cls, mean: float) -> dict[str, float]:
+        return {"shape": 1.0, "scale": mean, "threshold": 0.0}
+
+    @classmethod
+    def _starts(cls, glance: Glance) -> list[dict[str, float]]:
+        scale = math.exp(glance.centre + 0.45 * glance.spread)
+        return [
+            cls.start(glance.mean),
+            {"shape": 1.28 / glance.spread, "scale": scale, "threshold": 0},
+        ]
+
+    @classmethod
+    def _trials(cls, glance: Glance) -> dict[str, list[float]]:
+        gaps = [1, 0.8, 0.6, 0.45, 0.3, 0.2, *np.logspace(-1, -7, 19)]
+        return {"threshold": [glance.first * (1 - gap) for gap in gaps]}
+
+    @classmethod
+    def _links(cls, glance: Glance) -> dict[str, Link]:
+        first = glance.first  # The threshold must stay below the first failure.
+        below = Link(lambda w: 0.0 - first * np.expm1(w), lambda v: np.log1p(-v / first))
+        return super()._links(glance) | {"threshold": below}
+
+    def _support(self) -> tuple[float, float]:
+        return self.threshold, np.inf
+
+    def _inverse(self, hazard: Array) -> Array:
+        return self.threshold + self.scale * hazard ** (1 / self.shape)
+
+    def _residual_mean(self, t: Array) -> Array:
+        spent = self._cumulative(t)
+        return self.scale / self.shape * np.exp(scaled_upper_gamma(1 / self.shape, spent))
+
+    def _variance(self) -> float:
+        first, second = special.gammaln(1 + np.array([1, 2]) / self.shape)
+        return float(self.scale**2 * np.exp(2 * first) * np.expm1(second - 2 * first))
+
+    def _shape(self) -> HazardShape:
+        return monotone(self.shape - 1)
+
+
+class LogLogistic(Family):
+    """Survival ``1 / (1 + (t / scale) ** shape)``.
+
+    Examples
+    --------
+    >>> import survframe as sf
+    >>> round(sf.LogLogistic(shape=3, scale=10).median(), 6)
+    10.0
+    """
+
+    shape: float
+    scale: float
+
+    _readings: ClassVar[dict[str, Reading]] = _SHAPE_AND_SCALE
+    _paper = "logistic"
+
+    def log_hazard_at(self, t: Any) -> Any:
+        rise = times_log(self.shape - 1, np.log(t) - np.log(self.scale))
+        return np.log(self.shape) - np.log(self.scale) + rise - self.cumulative_hazard_at(t)
+
+    def cumulative_hazard_at(self, t: Any) -> Any:
+        return np.logaddexp(0.0, self.shape * (np.log(t) - np.log(self.scale)))
+
+    @classmethod
+    def start(cls, mean: float) -> dict[str, float]:
+        return {"shape": 1.5, "scale": 0.7 * mean}
+
+    @classmethod
+    def _starts(cls, glance: Glance) -> list[dict[str, float]]:
+        return [
+            cls.start(glance.mean),
+            {"shape": 1.8 / glance.spread, "scale": math.exp(glance.centre)},
+        ]
+
+    def _inverse(self, hazard: Array) -> Array:
+        return self.scale * np.exp((hazard + log1mexp(hazard)) / self.shape)
+
+    def _residual_mean(self, t: Array) -> Array:
+        if self.shape <= 1:
+            return np.full(t.shape, np.inf)
+        b, spent = 1 / self.shape, self._cumulative(t)
+        early = special.betaincc(b, 1 - b, -np.expm1(-spent))
+        share = np.where(spent < 0.7, early, special.betainc(1 - b, b, np.exp(-spent)))
+        value = self.scale / np.sinc(b) * share * np.exp(spent)
+        return np.where(spent < 100, value, t / (self.shape - 1))
+
+    def _variance(self) -> float:
+        first, second = 1 / np.sinc(np.array([1, 2]) / self.shape)
+        return float(self.scale**2 * (second - first**2)) if self.shape > 2 else np.inf
+
+    def _shape(self) -> HazardShape:
+        if self.shape <= 1:
+            return monotone(-1)
+        return HazardShape("hump", [self.scale * (self.shape - 1) ** (1 / self.shape)])
+
+
+class LogNormal(Family):
+    """Log time is normal, with mean `mu` and standard deviation `sigma`.
+
+    Examples
+    --------
+    >>> import survframe as sf
+    >>> sf.LogNormal(mu=0, sigma=2).median()
+    1.0
+    """
+
+    mu: float
+    sigma: float
+
+    real = ("mu",)
+    _paper = "normal"
+    _readings: ClassVar[dict[str, Reading]] = {
+        "log_sigma": Reading(lambda w: w["sigma"], same),
+        "shape": Reading(lambda w: -w["sigma"]),
+        "scale": Reading(lambda w: w["mu"]),
+        "rate": Reading(lambda w: -w["mu"]),
+    }
+
+    def _standard(self, t: Any) -> Any:
+        return (np.log(t) - self.mu) / self.sigma
+
+    def _log_density(self, t: Any) -> Any:
+        z = self._standard(t)
+        return np.where(
+            t > 0, -z * z / 2 - np.log(self.sigma) - np.log(t) - LOG_ROOT_TWO_PI, -np.inf
+        )
+
+    def log_hazard_at(self, t: Any) -> Any:
+        z = self._standard(t)
+        far = np.log(np.sqrt(2 / np.pi) / special.erfcx(z / np.sqrt(2)) / (self.sigma * t))
+        return np.where(z > 0, far, self._log_density(t) + self.cumulative_hazard_at(t))
+
+    def cumulative_hazard_at(self, t: Any) -> Any:
+        return -special.log_ndtr(-self._standard(t))
+
+    @classmethod
+    def start(cls, mean: float) -> dict[str, float]:
+        return {"mu": math.log(mean) - 0.5, "sigma": 1.3}
+
+    @classmethod
+    def _starts(cls, glance: Glance) -> list[dict[str, float]]:
+        return [cls.start(glance.mean), {"mu": glance.centre, "sigma": glance.spread}]
+
+    def _inverse(self, hazard: Array) -> Array:
+        return np.exp(self.mu - self.sigma * special.ndtri_exp(-hazard))
+
+    def _residual_mean(self, t: Array) -> Array:
+        z = self._standard(t)
+        gain = special.log_ndtr(self.sigma - z) - special.log_ndtr(-z)
+        return np.exp(self.mu + self.sigma**2 / 2 + gain) - t
+
+    def _variance(self) -> float:
+        return float(np.expm1(self.sigma**2) * np.exp(2 * self.mu + self.sigma**2))

@@ -1,0 +1,55 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+import survframe as sf
+from tests.helpers import close, printed
+
+
+def test_units_with_replacement():
+    printed(stats.poisson.sf(29, 0.25 * np.array([159, 158])), "0.95319 0.94935")
+    assert sf.units_for_failures(sf.Exponential(0.25), 30, 1) == 159
+    assert sf.units_for_failures(sf.Gamma(1, 0.25), 30, 1) == 159  # By the renewal route.
+
+
+def test_renewals_of_an_ageing_unit():
+    # A gamma(2) unit fails at every second event of a Poisson process.
+    one = np.add.reduceat(stats.poisson.pmf(np.arange(40), 3), np.arange(0, 40, 2))
+    total, units = np.ones(1), 0
+    while 1 - total[:25].sum() < 0.9:
+        total, units = np.convolve(total, one), units + 1
+    assert sf.units_for_failures(sf.Gamma(2, 1), 25, 3, 0.9) == units
+
+
+def test_units_without_replacement():
+    law = sf.Weibull(2, 5)
+    n = sf.units_for_failures(law, 10, 2, replace=False)
+    assert stats.binom.sf(9, n - 1, law.cdf(2)) < 0.95 <= stats.binom.sf(9, n, law.cdf(2))
+    with pytest.raises(ValueError, match="never fail"):
+        sf.units_for_failures(sf.Weibull(2, 5, threshold=3), 1, 2)
+
+
+def test_probability_of_event():
+    close(sf.probability_of_event(sf.Exponential(3e-8), sf.Exponential(1e-8)), 0.75, 1e-10)
+    close(
+        sf.probability_of_event(sf.Exponential(1), sf.Uniform(0, 2)),
+        1 - (1 - np.exp(-2)) / 2,
+        1e-10,
+    )
+    close(sf.probability_of_event(sf.Exponential(1), 2), 1 - np.exp(-2))
+
+
+def test_simulate():
+    df = sf.simulate(sf.Exponential(3), 20_000, sf.Exponential(1), seed=1)
+    assert df.equals(sf.simulate(sf.Exponential(3), 20_000, sf.Exponential(1), seed=1))
+    close([df.event.mean(), df.time.mean()], [0.75, 0.25], 0.02)
+    with pytest.raises(ValueError, match="never fail"):
+        sf.simulate(sf.Gompertz(0.1, 0.5), 50, seed=1)
+
+
+def test_events_for_logrank():
+    assert (
+        sf.events_for_logrank(0.5)
+        == sf.events_for_logrank(2)
+        == np.ceil(4 * (1.959964 + 0.841621) ** 2 / np.log(2) ** 2)
+    )
