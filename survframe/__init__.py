@@ -4,27 +4,68 @@ from survframe import datasets
 from survframe._version import __version__
 from survframe.accessor import Accessor
 from survframe.cox.model import Cox
+from survframe.distributions.base import Distribution
+from survframe.distributions.custom import from_cumulative_hazard, from_hazard
+from survframe.distributions.derived import mixed_exponential, series
+from survframe.distributions.family import Family
+from survframe.distributions.gamma_families import Gamma, GeneralizedGamma, Lomax
+from survframe.distributions.mortality_laws import Gompertz, GompertzMakeham
+from survframe.distributions.piecewise import PiecewiseExponential, Uniform
+from survframe.distributions.scale_families import Exponential, LogLogistic, LogNormal, Weibull
+from survframe.distributions.shape import HazardShape
 from survframe.errors import ConvergenceError, ConvergenceWarning, DataError, DataWarning
 from survframe.lifetimes import Lifetimes
 from survframe.nonparametric.compare_means import MeanComparison
 from survframe.nonparametric.kaplan_meier import KaplanMeier
 from survframe.nonparametric.logrank import LogRank
 from survframe.nonparametric.nelson_aalen import NelsonAalen
+from survframe.parametric.goodness import ChiSquareFit
+from survframe.parametric.result import ParametricFit
+from survframe.planning import (
+    events_for_logrank,
+    probability_of_event,
+    simulate,
+    units_for_failures,
+)
 from survframe.results import HypothesisTest
 
 __all__ = [
     "Accessor",
+    "ChiSquareFit",
     "ConvergenceError",
     "ConvergenceWarning",
     "Cox",
     "DataError",
     "DataWarning",
+    "Distribution",
+    "Exponential",
+    "Family",
+    "Gamma",
+    "GeneralizedGamma",
+    "Gompertz",
+    "GompertzMakeham",
+    "HazardShape",
     "HypothesisTest",
     "KaplanMeier",
     "Lifetimes",
+    "LogLogistic",
+    "LogNormal",
     "LogRank",
+    "Lomax",
     "MeanComparison",
     "NelsonAalen",
+    "ParametricFit",
+    "PiecewiseExponential",
+    "Uniform",
+    "Weibull",
     "__version__",
     "datasets",
+    "events_for_logrank",
+    "from_cumulative_hazard",
+    "from_hazard",
+    "mixed_exponential",
+    "probability_of_event",
+    "series",
+    "simulate",
+    "units_for_failures",
 ]

@@ -51,7 +51,7 @@ def maximise(
         stalled = flat and length > 0.7 * previous
         drifting = np.abs(step) > max(1e-4, 0.02 * length)
         if length <= tolerance or (stalled and not drifting.any()):
-            return Optimum(point + step, value, gradient, information, drifting)
+            return Optimum(point + step, value, gradient, information, np.zeros_like(drifting))
         moved = None if stalled else _advance(evaluate, point, step / max(1, length / reach), value)
         if moved is None:
             break

@@ -3,20 +3,28 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from survframe._common import Columns, frozen
+from survframe._common import Columns, Numbers, Seed, choose, frozen
 from survframe.cox import fit as cox_fit
 from survframe.cox.model import Cox
 from survframe.data.gate import Source
+from survframe.distributions.family import Family
 from survframe.nonparametric.compare_means import MeanComparison, compare_restricted_means
 from survframe.nonparametric.describe import describe
 from survframe.nonparametric.kaplan_meier import KaplanMeier, kaplan_meier
 from survframe.nonparametric.logrank import LogRank, Weighting, logrank
 from survframe.nonparametric.nelson_aalen import NelsonAalen, nelson_aalen
+from survframe.parametric.compare import compare_fits
+from survframe.parametric.fit import Request, fit
+from survframe.parametric.goodness import Check, goodness_of_fit
+from survframe.parametric.other_methods import METHODS, Method
+from survframe.parametric.result import ParametricFit
+from survframe.results import HypothesisTest
 
 __all__ = ["Lifetimes"]
 
@@ -177,6 +185,127 @@ class Analyses:
         """
         settings = cox_fit.Settings(ties, robust, penalty, engine, level, cause)
         return cox_fit.cox(self._data(), formula, strata, cluster, settings)
+
+    def fit(
+        self,
+        family: str | type[Family],
+        formula: Columns = None,
+        *,
+        method: str = "mle",
+        fixed: Mapping[str, Any] | None = None,
+        breaks: Numbers | None = None,
+        percentiles: Numbers | None = None,
+        bins: Numbers | None = None,
+        regress: str = "time",
+        bootstrap: int = 0,
+        seed: Seed = None,
+        level: float = 0.95,
+    ) -> ParametricFit:
+        """Fit a family of distributions, under any censoring and truncation.
+
+        Parameters
+        ----------
+        family : str or subclass of Family
+            "exponential", "weibull", "weibull3" (with a threshold), "gompertz",
+            "gompertz_makeham", "loglogistic", "lognormal", "gamma", "generalized_gamma", "lomax"
+            or "piecewise_exponential".
+        formula : str or list of column names, optional
+            Makes it an accelerated failure time model; for the Gompertz laws and the piecewise
+            exponential, a proportional hazards model.
+        method : {"mle", "percentile", "min_chi2", "min_modified_chi2", "least_squares"}
+        fixed : mapping, optional
+            Parameters or coefficients to hold, as in ``{"shape": 2}``.
+        breaks : list of float, optional
+            For the piecewise exponential. By default, the quartiles of the event times.
+        percentiles : list of float, optional
+            For "percentile", one fraction for each parameter. By default 0.25 and 0.75.
+        bins : list of float, optional
+            For the chi-square methods, as in `goodness_of_fit`.
+        regress : {"time", "probability"}
+            For "least_squares": which axis of the probability plot holds the residuals.
+        bootstrap : int
+            How many resamples to draw. Methods other than "mle" have no intervals without.
+        seed : int or numpy Generator, optional
+        level : float
+
+        Examples
+        --------
+        >>> import survframe as sf
+        >>> s = sf.datasets.load("bone_marrow").surv("death_time", "death")
+        >>> s.fit("weibull").params.round(4).to_dict()
+        {'shape': 1.8885, 'scale': 40.0178}
+        """
+        how = Method(choose("method", method, METHODS), percentiles, bins, regress)
+        return self._fit(formula, Request(family, how, fixed, breaks, level, bootstrap, seed))
+
+    def _fit(self, formula: Columns, request: Request) -> ParametricFit:
+        return fit(self._data(), formula, request)
+
+    def compare_fits(self, families: Sequence[str | type[Family]] | None = None) -> pd.DataFrame:
+        """Fit several families, and rank them by AIC.
+
+        Parameters
+        ----------
+        families : list, optional
+            By default exponential, Weibull, Gompertz, log-logistic, log-normal, gamma and
+            generalised gamma.
+
+        Returns
+        -------
+        DataFrame
+            By `family`, best first: `n_parameters`, `log_likelihood`, `aic`, `bic`, `delta_aic`,
+            Akaike's `weight`, and a `note` that says why a fit failed.
+
+        Examples
+        --------
+        >>> import survframe as sf
+        >>> sf.datasets.load("lung").surv.compare_fits(["lognormal", "weibull"]).index.tolist()
+        ['weibull', 'lognormal']
+        """
+        return compare_fits(self._data().select(), families)[0]
+
+    def goodness_of_fit(
+        self,
+        fit_or_distribution: Any,
+        bins: Numbers | None = None,
+        n_estimated: int | None = None,
+        *,
+        method: str = "chi2",
+        min_expected: float | None = None,
+        bootstrap: int = 499,
+        seed: Seed = None,
+    ) -> HypothesisTest:
+        """Test whether the data could come from a distribution.
+
+        Parameters
+        ----------
+        fit_or_distribution : fit or Distribution
+        bins : list of float or int, optional
+            Edges of cells ``(lower, upper]``, or their number. The last cell is open. By default,
+            grouped data's own cells, or cells of equal probability.
+        n_estimated : int, optional
+            Degrees of freedom to give up. By default a fit's parameters, and 0 for a distribution.
+        method : {"chi2", "anderson_darling", "kolmogorov_smirnov"}
+            The last two get their p-value from a parametric bootstrap that refits each sample.
+        min_expected : float, optional
+            Merge cells until each expects this many. By default 5, but 0 for given `bins`.
+        bootstrap : int
+        seed : int or numpy Generator, optional
+
+        Returns
+        -------
+        HypothesisTest
+            For "chi2" a `ChiSquareFit`, whose `to_frame` has the cells.
+
+        Examples
+        --------
+        >>> import survframe as sf
+        >>> s = sf.datasets.load("hoel_mice").surv("time")
+        >>> round(s.goodness_of_fit(s.fit("gompertz"), [0, 200, 300, 400, 500, 600]).p, 4)
+        0.7814
+        """
+        check = Check(bins, n_estimated, method, min_expected, bootstrap, seed)
+        return goodness_of_fit(self._data().select(), fit_or_distribution, check)
 
     def report(
         self, path: str | os.PathLike[str], by: Columns = None, covariates: Columns = None

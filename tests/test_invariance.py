@@ -28,7 +28,17 @@ def cox(s, unit):
     return [model.summary(), model.concordance, model.concordance_se, predicted]
 
 
+def weibull(s, unit):
+    fit = s.fit("weibull", "x + g")
+    return [fit.summary()[INTERVAL][1:], fit.median({"x": 1, "g": "b"})[INTERVAL] / unit]
+
+
 ESTIMATORS = {
+    "weibull": weibull,
+    "gompertz": lambda s, unit: [s.fit("gompertz").survival(TIMES * unit)[INTERVAL]],
+    "percentile": lambda s, unit: [
+        s.fit("weibull", method="percentile", percentiles=[0.2, 0.6]).params / [1, unit]
+    ],
     "summary": lambda s, unit: [s.summary() / [1, 1, 1, unit, unit]],
     "kaplan_meier": kaplan_meier,
     "nelson_aalen": lambda s, unit: [s.nelson_aalen("g").cumulative_hazard(TIMES * unit)[INTERVAL]],

@@ -15,6 +15,8 @@ RESULTS = {
     "nelson_aalen": lambda s: s.nelson_aalen("g"),
     "logrank": lambda s: s.logrank("g"),
     "means": lambda s: s.compare_restricted_means("g", 8),
+    "fit": lambda s: s.fit("gompertz", "g + log(z)"),
+    "goodness": lambda s: s.goodness_of_fit(sf.Weibull(2, 7), [3, 6]),
     "cox": lambda s: s.cox("g + log(z)"),
 }
 
@@ -52,6 +54,7 @@ import survframe as sf
 df = sf.datasets.load("veteran")
 df.surv.cox("log(age) + celltype").plot()
 df.surv.logrank("celltype").pairwise()
+df.surv.fit("gamma").plot()
 df.surv.report({str(tmp_path / "r.html")!r}, "trt", ["age"])
 assert state() == before and df.equals(sf.datasets.load("veteran"))
 """)

@@ -111,7 +111,9 @@ class StepCurve(Result):
         return Steps(sample.labels, curves, self._first_time(), initial, sample.time_label)
 
 
-def crossing(time: Array, segments: Segments, curve: Array, level: float, end: Array) -> Array:
+def crossing(
+    time: Array, segments: Segments, curve: Array, level: float, end: Array | float
+) -> Array:
     """When each falling curve reaches `level`; NaN if it never does.
 
     Where a curve runs flat at that level, take the middle of the stretch, as R does. `end` is the

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from survframe import _statsmodels
 from survframe._common import Array, Numbers, choose, frozen, listing, quiet, vector
+from survframe._lazy import load
 from survframe.data import limits
 from survframe.data.groups import Groups
 from survframe.data.risksets import RiskSets
@@ -172,7 +172,7 @@ class LogRank(HypothesisTest):
             rows.append((keys[a], keys[b], statistic, df, chi_square_p(statistic, df)))
         table = pd.DataFrame(rows, columns=["first", "second", "statistic", "df", "p"])
         p = table["p"].dropna()
-        adjusted = _statsmodels.adjust_p(p.to_numpy(), method) if method else p
+        adjusted = load("survframe._statsmodels").adjust_p(p.to_numpy(), method) if method else p
         return table.assign(p_adjusted=pd.Series(adjusted, p.index))
 
 

@@ -1,0 +1,69 @@
+"""Merging identical rows, and drawing bootstrap samples."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from survframe._common import Array, Seed, whole_number
+from survframe._progress import progress
+from survframe.data.sample import ROW_ARRAYS, Sample, total
+from survframe.errors import ConvergenceError, ConvergenceWarning, warn
+
+
+def collapse(sample: Sample) -> Sample:
+    """One counted row for each distinct row, in sorted order. Covariates are dropped."""
+    keys = [v for k in ROW_ARRAYS if k != "counts" and (v := getattr(sample, k)) is not None]
+    order = np.lexsort([*reversed(keys), sample.group_codes])
+    new = np.zeros(len(sample), bool)
+    new[0] = True
+    for key in (*keys, sample.group_codes):
+        ordered = key[order]
+        new[1:] |= ordered[1:] != ordered[:-1]
+    counts = np.add.reduceat(sample.filled(sample.counts)[order], np.flatnonzero(new))
+    return replace(replace(sample, covariates=None).take(order[new]), counts=counts)
+
+
+def resample(sample: Sample, rng: np.random.Generator) -> Sample:
+    """Draw subjects with replacement."""
+    unit = np.arange(len(sample)) if sample.subject is None else sample.subject
+    size = unit.max() + 1
+    copies = total(unit, sample.counts, size) / np.maximum(np.bincount(unit), 1)
+    counts = rng.multinomial(round(copies.sum()), copies / copies.sum())[unit].astype(float)
+    return replace(sample, counts=counts).take(counts > 0)
+
+
+def replicate(statistic: Callable[[np.random.Generator], Array], times: int, seed: Seed) -> Array:
+    """Stack a random statistic's values, and report the replicates that have none."""
+    rng, values = np.random.default_rng(seed), []
+    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+        for _ in progress(range(whole_number("bootstrap", times, 2)), "Bootstrap"):
+            try:
+                values.append(statistic(rng))
+            except ConvergenceError:
+                continue
+    failed = f"{times - len(values)} of {times} bootstrap samples had no finite estimate"
+    if len(values) < max(2, times / 2):
+        raise ConvergenceError(f"{failed}. The data are too few for a bootstrap.")
+    if len(values) < times:
+        warn(f"{failed}, and were left out.", ConvergenceWarning)
+    return np.array(values)
+
+
+def bootstrap(
+    sample: Sample, statistic: Callable[[Sample], Array], times: int, seed: Seed
+) -> Array:
+    """A statistic on resampled data. Row order and counts do not change the draws."""
+    distinct = collapse(sample)
+    return replicate(lambda rng: statistic(resample(distinct, rng)), times, seed)
+
+
+def percentile_interval(estimate: Array, draws: Array, level: float) -> dict[str, Array]:
+    """Columns of an interval from draws, which run along the first axis."""
+    tails = [(1 - level) / 2, (1 + level) / 2]
+    method = "linear" if np.isfinite(draws).all() else "nearest"
+    lower, upper = np.quantile(draws, tails, axis=0, method=method)  # type: ignore[call-overload]
+    return {"estimate": estimate, "se": draws.std(axis=0, ddof=1), "lower": lower, "upper": upper}

@@ -1,0 +1,84 @@
+"""The data's own distribution function, for setting a fit against."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from survframe._common import Array, frozen, quiet
+from survframe.data.sample import Sample
+from survframe.data.table import tabulate
+from survframe.nonparametric.kaplan_meier import product_limit
+from survframe.nonparametric.npmle import npmle
+
+_MOST_POSITIONS = 200_000
+
+
+@frozen
+class Empirical:
+    """Survival just after each time at which it falls, known from `start` to `end`.
+
+    With delayed entry it is conditional on surviving to `start`. Under interval censoring each
+    fall happens somewhere after `since`; otherwise `since` equals `time`.
+    """
+
+    name: str
+    since: Array
+    time: Array
+    survival: Array
+    start: float
+    end: float
+
+    def path(self) -> tuple[Array, Array]:
+        """Corners of the curve. It falls evenly where only an interval is known."""
+        falls = np.column_stack([self.since, self.time]).ravel()
+        return np.concatenate([[self.start], falls, [self.end]]), np.repeat(
+            np.append(1.0, self.survival), 2
+        )
+
+    def failed_by(self, times: Array) -> Array:
+        """The fraction failed at each time, along that path."""
+        return 1 - np.interp(times, *self.path())
+
+
+@quiet
+def empirical(sample: Sample) -> Empirical:
+    """Kaplan-Meier where it applies, and Turnbull's estimate elsewhere."""
+    sample = replace(sample, groups=None)
+    start = 0.0 if sample.entry is None else float(sample.entry.min())
+    if sample.upper is None and sample.limit is None:
+        table = tabulate(sample)
+        falls = table.events > 0
+        time = table.time[falls]
+        return Empirical(
+            "Kaplan-Meier", time, time, product_limit(table)[falls], start, table.time[-1]
+        )
+    found = npmle(sample)
+    finite = np.isfinite(found.upper)
+    end = max(found.lower[-1], found.upper[finite].max(initial=0))
+    return Empirical(
+        "Turnbull", found.lower[finite], found.upper[finite], found.survival[finite], start, end
+    )
+
+
+def plotting_positions(sample: Sample) -> tuple[Array, Array]:
+    """Failure times, and the fraction failed at each, strictly between 0 and 1.
+
+    Plain right-censored data get Benard's median ranks with Johnson's adjustment. Other data get
+    the middle of each step of their own curve, or its value at the end of each interval.
+    """
+    plain = all(v is None for v in (sample.upper, sample.limit, sample.entry, sample.weights))
+    if plain and sample.n_events <= _MOST_POSITIONS:
+        table = tabulate(replace(sample, groups=None))
+        ties = table.events.astype(np.intp)
+        earlier = np.arange(ties.sum()) - np.repeat(np.cumsum(ties) - ties, ties)
+        left = np.repeat(table.at_risk, ties) - earlier
+        rank = (sample.n + 1) * (1 - np.cumprod(left / (left + 1)))
+        time, failed = np.repeat(table.time, ties), (rank - 0.3) / (sample.n + 0.4)
+    else:
+        curve = empirical(sample)
+        middle = (curve.survival + np.append(1.0, curve.survival[:-1])) / 2
+        time, failed = curve.time, 1 - np.where(curve.since == curve.time, middle, curve.survival)
+    usable = (time > 0) & (failed > 0) & (failed < 1 - 1e-12)
+    return time[usable], failed[usable]

@@ -1,0 +1,54 @@
+"""Ranking families by AIC."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from survframe.data.sample import Sample
+from survframe.errors import ConvergenceError, ConvergenceWarning, DataError
+from survframe.parametric.fit import Request, fit_sample
+from survframe.parametric.result import ParametricFit
+from survframe.parametric.spec import family_name
+
+USUAL = (
+    "exponential",
+    "weibull",
+    "gompertz",
+    "loglogistic",
+    "lognormal",
+    "gamma",
+    "generalized_gamma",
+)
+_COLUMNS = ["n_parameters", "log_likelihood", "aic", "bic"]
+
+
+def compare_fits(
+    sample: Sample, families: Sequence[Any] | None
+) -> tuple[pd.DataFrame, dict[str, ParametricFit]]:
+    """Fit and rank families. One that fails keeps its row, with the reason."""
+    families = [families] if isinstance(families, str | type) else families or USUAL
+    rows, fits, failure = {}, {}, None
+    for family in families:
+        name = family.__name__ if isinstance(family, type) else family_name(family)
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", ConvergenceWarning)
+            try:
+                fits[name] = fit_sample(sample, Request(family))
+            except (ConvergenceError, DataError) as error:
+                rows[name], failure = {"note": str(error)}, error
+                continue
+        note = " ".join(str(warning.message) for warning in caught)
+        rows[name] = {column: getattr(fits[name], column) for column in _COLUMNS} | {"note": note}
+    if failure is not None and not fits:
+        raise failure
+    table = pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="family"))
+    table["delta_aic"] = table["aic"] - table["aic"].min()
+    table["weight"] = np.exp(-table["delta_aic"].clip(upper=1400) / 2)
+    table["weight"] /= table["weight"].sum()
+    table = table[[*_COLUMNS, "delta_aic", "weight", "note"]]
+    return table.sort_values("aic", kind="stable"), fits

@@ -1,0 +1,103 @@
+"""Setting a fitted distribution beside the data, for the plots."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from survframe._common import Array, frozen, quiet
+from survframe.data.sample import Sample
+from survframe.distributions.base import Distribution
+from survframe.errors import DataError
+from survframe.nonparametric.empirical import Empirical, empirical, plotting_positions
+from survframe.parametric.inference import Estimate
+from survframe.plots.functions import LABELS, draw_fit, draw_histogram
+from survframe.plots.paper import draw_paper
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+KINDS = ("survival", "hazard", "probability", "histogram")
+
+
+@frozen
+class Overlay:
+    """A fit and its data. `curve(name, times)` gives survival, hazard or density with limits."""
+
+    title: str
+    law: Distribution
+    curve: Callable[[str, Array], pd.DataFrame]
+    sample: Sample
+    paper: str = "weibull"
+
+    @quiet
+    def draw(self, kind: str, ax: Axes | None) -> Axes:
+        """Draw one of `KINDS`."""
+        if kind == "probability":
+            return self._probability(ax)
+        seen, label = empirical(self.sample), self.sample.time_label
+        times = np.linspace(seen.start, seen.end, 301)
+        if kind == "survival":
+            time, survival = seen.path()
+            observed = (seen.name, time, 1 - self._unconditional(1 - survival))
+            return draw_fit(
+                [(self.title, self.curve(kind, times))], observed, (label, LABELS[kind]), ax
+            )
+        edges = self._edges(seen)
+        failed = self._unconditional(np.append(0, seen.failed_by(edges[1:])))
+        if kind == "histogram":
+            fitted = (self.title, self.curve("density", times[1:]))
+            return draw_histogram(edges, np.diff(failed) / np.diff(edges), fitted, label, ax)
+        rate = np.diff(failed) / np.diff(edges) / (1 - (failed[1:] + failed[:-1]) / 2)
+        observed = ("Observed", np.repeat(edges, 2)[1:-1], np.repeat(rate, 2))
+        return draw_fit(
+            [(self.title, self.curve(kind, times[1:]))], observed, (label, LABELS[kind]), ax
+        )
+
+    def _unconditional(self, failed: Array) -> Array:
+        """Truncated data show only part of the distribution; the fit supplies the rest."""
+        sample = self.sample
+        low = self.law.cdf(sample.filled(sample.entry, 0.0).min())
+        high = (
+            1.0
+            if sample.limit is None or np.isinf(sample.limit).any()
+            else self.law.cdf(sample.limit.max())
+        )
+        return low + (high - low) * failed
+
+    def _edges(self, seen: Empirical) -> Array:
+        if (seen.since < seen.time).all() and 0 < len(seen.time) <= 40:
+            return np.unique([seen.start, *seen.time])
+        cells = int(np.clip(2 * self.sample.n_events ** (1 / 3), 4, 40))
+        return np.linspace(seen.start, seen.end, cells + 1)
+
+    def _probability(self, ax: Axes | None) -> Axes:
+        time, failed = plotting_positions(self.sample)
+        if len(time) == 0:
+            raise DataError("There are no failure times to place on probability paper.")
+        pad = max((time[-1] / time[0]) ** 0.08, 1.05)
+        curve = self.curve("survival", np.geomspace(time[0] / pad, time[-1] * pad, 200))
+        curve[["estimate", "lower", "upper"]] = 1 - curve[["estimate", "lower", "upper"]]
+        fitted, label = (self.title, curve), self.sample.time_label
+        return draw_paper(self.paper, time, self._unconditional(failed), fitted, label, ax)
+
+
+@quiet
+def at_mean_covariates(sample: Sample, x: Array, estimate: Estimate, law: Distribution) -> Sample:
+    """Move every time to where a subject with distribution `law` would have the same survival."""
+    layout = estimate.layout
+    own = layout.spec.law(layout.working(estimate.point, x))
+    times = {
+        k: v for k in ("time", "upper", "entry", "limit") if (v := getattr(sample, k)) is not None
+    }
+    moved = {
+        k: np.where(np.isinf(v), v, law._inverse(own._cumulative(v))) for k, v in times.items()
+    }
+    # Where some never fail, a time can map beyond all that the mean subject would see.
+    top = 2 * moved["time"][np.isfinite(moved["time"])].max()
+    capped = {k: np.where(np.isinf(times[k]), v, np.minimum(v, top)) for k, v in moved.items()}
+    return replace(sample, time_label=f"{sample.time_label}, at the mean covariates", **capped)  # type: ignore[arg-type]
