@@ -3,6 +3,9 @@
 from survframe import datasets
 from survframe._version import __version__
 from survframe.accessor import Accessor
+from survframe.bayes.adaptive import AdaptiveBayes
+from survframe.bayes.comparison import EstimatorComparison
+from survframe.bayes.exact import Bayes
 from survframe.cox.model import Cox
 from survframe.distributions.base import Distribution
 from survframe.distributions.custom import from_cumulative_hazard, from_hazard
@@ -19,6 +22,7 @@ from survframe.nonparametric.compare_means import MeanComparison
 from survframe.nonparametric.kaplan_meier import KaplanMeier
 from survframe.nonparametric.logrank import LogRank
 from survframe.nonparametric.nelson_aalen import NelsonAalen
+from survframe.nonparametric.ttt import BarlowProschan, TotalTimeOnTest
 from survframe.parametric.goodness import ChiSquareFit
 from survframe.parametric.result import ParametricFit
 from survframe.planning import (
@@ -31,6 +35,9 @@ from survframe.results import HypothesisTest
 
 __all__ = [
     "Accessor",
+    "AdaptiveBayes",
+    "BarlowProschan",
+    "Bayes",
     "ChiSquareFit",
     "ConvergenceError",
     "ConvergenceWarning",
@@ -38,6 +45,7 @@ __all__ = [
     "DataError",
     "DataWarning",
     "Distribution",
+    "EstimatorComparison",
     "Exponential",
     "Family",
     "Gamma",
@@ -56,6 +64,7 @@ __all__ = [
     "NelsonAalen",
     "ParametricFit",
     "PiecewiseExponential",
+    "TotalTimeOnTest",
     "Uniform",
     "Weibull",
     "__version__",

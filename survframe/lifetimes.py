@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -10,6 +11,10 @@ from typing import Any
 import pandas as pd
 
 from survframe._common import Columns, Numbers, Seed, choose, frozen
+from survframe.bayes.adaptive import AdaptiveBayes, adaptive_bayes
+from survframe.bayes.comparison import EstimatorComparison, compare_estimators
+from survframe.bayes.exact import Bayes, bayes
+from survframe.bayes.forms import Model
 from survframe.cox import fit as cox_fit
 from survframe.cox.model import Cox
 from survframe.data.gate import Source
@@ -19,6 +24,12 @@ from survframe.nonparametric.describe import describe
 from survframe.nonparametric.kaplan_meier import KaplanMeier, kaplan_meier
 from survframe.nonparametric.logrank import LogRank, Weighting, logrank
 from survframe.nonparametric.nelson_aalen import NelsonAalen, nelson_aalen
+from survframe.nonparametric.ttt import (
+    BarlowProschan,
+    TotalTimeOnTest,
+    barlow_proschan,
+    total_time_on_test,
+)
 from survframe.parametric.compare import compare_fits
 from survframe.parametric.fit import Request, fit
 from survframe.parametric.goodness import Check, goodness_of_fit
@@ -306,6 +317,116 @@ class Analyses:
         """
         check = Check(bins, n_estimated, method, min_expected, bootstrap, seed)
         return goodness_of_fit(self._data().select(), fit_or_distribution, check)
+
+    def adaptive_bayes(
+        self,
+        family: str,
+        *,
+        distance: str = "area",
+        alpha: float = 0.0,
+        beta: float = math.inf,
+        bootstrap: int = 200,
+        seed: Seed = 0,
+        level: float = 0.95,
+    ) -> AdaptiveBayes:
+        """Estimate the level by its posterior mean, and the shape by least distance to the data.
+
+        Parameters
+        ----------
+        family : {"gompertz", "weibull"}
+            Hazard ``b * c**t`` with c at least 1, or ``k * t**m`` with m at least 0.
+        distance : {"area", "anderson_darling"}
+            Between the fitted distribution function and Kaplan-Meier's. Grouped lifetimes are
+            placed at their cell midpoints.
+        alpha, beta : float
+            Shape and scale of the gamma prior on b or k. The defaults give Jeffreys' prior.
+        bootstrap : int
+            Resamples for the intervals, drawn when first needed. With 0 there are none.
+        seed : int or numpy Generator, optional
+        level : float
+
+        Examples
+        --------
+        >>> import survframe as sf
+        >>> s = sf.datasets.load("hoel_mice").surv("time")
+        >>> s.adaptive_bayes("gompertz", distance="anderson_darling").params.round(7).to_dict()
+        {'b': 0.0005764, 'c': 1.0043824}
+        """
+        model = Model.of(family, alpha, beta)
+        return adaptive_bayes(self._data().select(), model, distance, level, bootstrap, seed)
+
+    def bayes(
+        self,
+        family: str,
+        *,
+        alpha: float = 0.0,
+        beta: float = math.inf,
+        shape_prior: Any = None,
+        level: float = 0.95,
+    ) -> Bayes:
+        """Compute the exact posterior of a Gompertz or Weibull law.
+
+        Parameters
+        ----------
+        family, alpha, beta
+            As in `adaptive_bayes`.
+        shape_prior : frozen scipy distribution or function, optional
+            The prior of c above 1, or of m above 0; a function gives its log density. By default
+            it is flat.
+        level : float
+
+        Examples
+        --------
+        >>> import survframe as sf
+        >>> round(float(sf.datasets.load("hoel_mice").surv.bayes("weibull").params["m"]), 5)
+        1.10334
+        """
+        return bayes(self._data().select(), Model.of(family, alpha, beta), shape_prior, level)
+
+    def compare_estimators(self, family: str, bins: Numbers | None = None) -> EstimatorComparison:
+        """Set every estimator of "gompertz" or "weibull" beside the counts that it expects.
+
+        `bins` is as in `goodness_of_fit`, and no cells are merged.
+
+        Examples
+        --------
+        >>> import survframe as sf
+        >>> mice = sf.datasets.load("kimball_mice")
+        >>> s = mice.surv.from_intervals("lower", "upper", counts="count")
+        >>> round(float(s.compare_estimators("gompertz").summary().loc["min_chi2", "c"]), 5)
+        1.03719
+        """
+        return compare_estimators(self._data().select(), family, bins)
+
+    def ttt(self) -> TotalTimeOnTest:
+        """Compute the total time on test, whose curve shows the shape of the hazard.
+
+        Examples
+        --------
+        >>> import survframe as sf
+        >>> sf.datasets.load("hoel_mice").surv.ttt().reading
+        'The curve runs above the diagonal: the hazard is increasing.'
+        """
+        return total_time_on_test(self._data().select())
+
+    def barlow_proschan(
+        self, alternative: str = "two-sided", *, exact: bool = False
+    ) -> BarlowProschan:
+        """Test a constant hazard against a monotone one.
+
+        Parameters
+        ----------
+        alternative : {"two-sided", "increasing", "decreasing"}
+        exact : bool
+            Take the p-value from the Irwin-Hall distribution, and not from the normal.
+
+        Examples
+        --------
+        >>> import survframe as sf
+        >>> round(sf.datasets.load("components").surv.barlow_proschan().p, 4)
+        0.1228
+        """
+        return barlow_proschan(self._data().select(), alternative, exact)
 
     def report(
         self, path: str | os.PathLike[str], by: Columns = None, covariates: Columns = None

@@ -208,6 +208,8 @@ def tidy(labels: pd.DataFrame, repeats: int | Array, columns: Mapping[str, Any])
 
 def format_number(value: float) -> str:
     """Four significant digits, with whole numbers below a billion written out."""
+    if 0 < abs(value - 1) < 0.01:  # Such as a Gompertz c, whose digits lie after the zeros.
+        return f"{value:.6g}"
     return f"{value:.0f}" if 1e3 <= abs(value) < 1e9 else f"{value:.4g}"
 
 

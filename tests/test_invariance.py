@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy import stats
 
 from tests.helpers import close
 
@@ -34,6 +35,14 @@ def weibull(s, unit):
 
 
 ESTIMATORS = {
+    "adaptive": lambda s, unit: [
+        s.adaptive_bayes("gompertz", bootstrap=3).survival(TIMES * unit)[INTERVAL]
+    ],
+    "ttt": lambda s, unit: [s.ttt().to_frame() / [unit, unit, 1, 1], s.barlow_proschan().summary()],
+    # Under a prior that is flat in m, only the means of k depend on the unit.
+    "bayes": lambda s, unit: [
+        s.bayes("weibull", shape_prior=stats.uniform(0, 4)).survival(TIMES * unit)[INTERVAL]
+    ],
     "weibull": weibull,
     "gompertz": lambda s, unit: [s.fit("gompertz").survival(TIMES * unit)[INTERVAL]],
     "percentile": lambda s, unit: [
@@ -46,7 +55,7 @@ ESTIMATORS = {
     "cox": cox,
 }
 # The options of df.surv that an estimator does not take.
-UNSUPPORTED = {}
+UNSUPPORTED = {name: {"weights"} for name in ("adaptive", "ttt", "bayes")}
 
 
 def simulated(seed, n=60):

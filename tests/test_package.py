@@ -17,6 +17,10 @@ RESULTS = {
     "means": lambda s: s.compare_restricted_means("g", 8),
     "fit": lambda s: s.fit("gompertz", "g + log(z)"),
     "goodness": lambda s: s.goodness_of_fit(sf.Weibull(2, 7), [3, 6]),
+    "adaptive": lambda s: s.adaptive_bayes("gompertz", bootstrap=5),
+    "bayes": lambda s: s.bayes("weibull"),
+    "estimators": lambda s: s.compare_estimators("weibull", [2, 4, 7]),
+    "ttt": lambda s: s.ttt(),
     "cox": lambda s: s.cox("g + log(z)"),
 }
 

@@ -241,7 +241,7 @@ def admit(
 
 
 def _check_entry(series: pd.Series, sample: Sample, gaps: Gaps) -> None:
-    end = sample.time if sample.upper is None else np.where(sample.event, sample.upper, sample.time)
+    end = sample.last_seen
     span, tolerance = end - sample.entry, slack(end)
     remedy = "Entry and exit must be on one time scale, with entry first."
     refuse(series, sample.time - sample.entry < -tolerance, "is after the exit", remedy)
@@ -252,7 +252,7 @@ def _read_limit(frame: pd.DataFrame, sample: Sample, options: Options) -> Array:
     series = column(frame, options.right_truncation)
     limit = read_numbers(series, options.unit)
     limit = np.where(np.isnan(limit), np.inf, limit)
-    end = sample.time if sample.upper is None else np.where(sample.event, sample.upper, sample.time)
+    end = sample.last_seen
     early = np.where(sample.event, limit < end - slack(end), limit <= end)
     refuse(series, early, "is before the event", "A row is seen only if it fails by that time.")
     return np.maximum(limit, end)

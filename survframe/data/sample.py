@@ -103,6 +103,17 @@ class Sample:
         pooled = replace(self, groups=None)
         return [pooled.take(rows) for rows in np.split(order, ends)]
 
+    @property
+    def last_seen(self) -> Array:
+        """The latest time that is on record for each row."""
+        return self.time if self.upper is None else np.where(self.event, self.upper, self.time)
+
+    def at_midpoints(self) -> Sample:
+        """Place each event that is known only to an interval at the middle of it."""
+        if self.upper is None:
+            return self
+        return replace(self, time=(self.time + self.last_seen) / 2, upper=None)
+
     def cause_number(self, cause: Any) -> int:
         """The code of a cause, as `cause` holds it."""
         if not self.causes:

@@ -9,6 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from survframe._common import Array, quiet
+from survframe.distributions.base import Distribution
 from survframe.distributions.functions import log1mexp
 from survframe.nonparametric.empirical import Empirical
 
@@ -39,3 +40,25 @@ def kolmogorov_smirnov(spent: Array, level: Array, n: float) -> float:
     """The largest gap between the curves."""
     fitted = np.exp(-spent)
     return float(max(np.abs(fitted[:-1] - level).max(), np.abs(fitted[1:] - level).max()))
+
+
+@quiet
+def area(law: Distribution, time: Array, level: Array) -> float:
+    """The area between the curves, exactly.
+
+    Each stretch splits where the law's curve crosses the data's. The law's own area then needs
+    evaluating only where the two swap places, through its mean residual life.
+    """
+    before = law.cumulative_hazard_at(time[:1])
+    crossing = np.clip(law._inverse(before - np.log(level)), time[:-1], time[1:])
+    points = np.append(np.column_stack([time[:-1], crossing]).ravel(), time[-1])
+    signs = np.tile([1.0, -1.0], len(level))  # The law lies above the data, and then below.
+    lengths = np.diff(points)
+    real = lengths > 0
+    signs, points, lengths = signs[real], np.append(points[:-1][real], time[-1]), lengths[real]
+    heights = np.repeat(level, 2)[real]
+    swaps = np.diff(signs, prepend=0, append=0)
+    at = (swaps != 0) & (points < np.inf)
+    reached = np.exp(before - law.cumulative_hazard_at(points[at]))
+    beyond = np.where(reached > 0, reached * law._residual_mean(points[at]), 0)
+    return float(swaps[at] @ beyond - np.sum(signs * heights * lengths, where=heights > 0))

@@ -17,7 +17,7 @@ from survframe.distributions.jets import Jet
 from survframe.nonparametric.npmle import interval_ends
 from survframe.parametric.layout import Layout
 
-_BLOCK = 16_384  # Rows at a time, so that the many intermediate arrays stay in the cache.
+_BLOCK = 8192  # Rows at a time: the many intermediate arrays stay in the cache, on one thread.
 
 
 def _density(law: Distribution, t: Array, _: Any) -> Any:

@@ -180,16 +180,8 @@ def make_spec(
     return Spec(name, *FAMILIES[name], glance_at(sample))
 
 
-def _middle(sample: Sample) -> np.ndarray[Any, Any]:
-    return (
-        sample.time
-        if sample.upper is None
-        else np.where(sample.event, (sample.time + sample.upper) / 2, sample.time)
-    )
-
-
 def _breaks(sample: Sample, breaks: Numbers | None) -> tuple[float, ...]:
-    time = _middle(sample)
+    time = sample.at_midpoints().time
     if breaks is None:  # The quartiles of the event times.
         mass = sample.filled(sample.mass)[sample.event]
         found = (
@@ -201,7 +193,7 @@ def _breaks(sample: Sample, breaks: Numbers | None) -> tuple[float, ...]:
             found[(found < time.max()) & (found > sample.filled(sample.entry, 0.0).min())]
         )
     edges = read_breaks(breaks)
-    last = (time if sample.upper is None else np.where(sample.event, sample.upper, time)).max()
+    last = sample.last_seen.max()
     first = sample.filled(sample.entry, 0.0).min()
     if edges and (edges[-1] >= last or edges[0] <= first):
         raise DataError(
@@ -213,7 +205,7 @@ def _breaks(sample: Sample, breaks: Numbers | None) -> tuple[float, ...]:
 @quiet
 def glance_at(sample: Sample) -> Glance:
     """Rough figures from the data."""
-    time, mass = _middle(sample), sample.filled(sample.mass)
+    time, mass = sample.at_midpoints().time, sample.filled(sample.mass)
     exposure = mass @ (time if sample.entry is None else time - sample.entry)
     if not exposure > 0:
         raise DataError("No time at risk was observed: every time is 0. Check the time column.")

@@ -1,6 +1,6 @@
 """Coverage of 95% intervals from maximum likelihood fits, at n = 200 with 30% censoring.
 
-Run: python benchmarks/coverage.py [replicates]
+Run: python benchmarks/coverage_of_intervals.py [replicates]
 """
 
 import sys

@@ -1,0 +1,234 @@
+"""The adaptive Bayes estimator of Ananda, Dalpatadu and Singh.
+
+For each shape the level is its posterior mean, and the shape brings the fitted distribution
+function closest to the data's own.
+"""
+
+from __future__ import annotations
+
+import copy
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from survframe._common import Array, Seed, choose, frozen, quiet
+from survframe._lazy import optimize
+from survframe.bayes.base import BayesEstimate
+from survframe.bayes.exposure import Exposure
+from survframe.bayes.forms import Model
+from survframe.data import resample
+from survframe.data.sample import Sample
+from survframe.errors import ConvergenceError, ConvergenceWarning, warn
+from survframe.nonparametric.empirical import empirical
+from survframe.parametric import distances
+from survframe.plots.estimates import draw_criterion
+from survframe.results import critical_value
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_DISTANCES = {"area": "Area between the curves", "anderson_darling": "Anderson-Darling statistic"}
+_GRID = np.append(0, np.geomspace(0.01, 100, 36))
+
+
+class Criterion:
+    """The distance from the data as a function of the shape."""
+
+    def __init__(self, sample: Sample, model: Model, distance: str) -> None:
+        if sample.n_events == 0 or sample.n_events + model.alpha <= 0:
+            raise ConvergenceError("There are too few events for a finite estimate. Check them.")
+        self.model, self.distance, self.sample = model, distance, sample
+        self.exposure = Exposure(model.form, sample)
+        self.knots, self.survival = distances.knots(empirical(sample))
+        self.unit = model.form.typical_shape(self.knots[1:][np.isfinite(self.knots[1:])])
+
+    def log_level(self, shape: float) -> float:
+        """Log of the level's posterior mean."""
+        log_rate = self.model.log_rate(self.exposure(np.array([shape])))[0]
+        return float(np.log(self.sample.n_events + self.model.alpha) - log_rate)
+
+    @quiet
+    def __call__(self, shape: float) -> float:
+        """The distance; infinite where the shape is too extreme to compute with."""
+        try:
+            law = self.model.form.law(self.log_level(shape), shape)
+        except (ValueError, OverflowError):
+            return np.inf
+        if self.distance == "area":
+            value = distances.area(law, self.knots, self.survival)
+        else:
+            spent = law.cumulative_hazard_at(self.knots)
+            value = distances.anderson_darling(spent - spent[0], self.survival, self.sample.n)
+        return value if np.isfinite(value) else np.inf
+
+    @quiet
+    def minimise(self) -> float:
+        """Scan all shapes, scan again around the lowest dips, and polish the lowest of those."""
+        rough = self._thinned()
+        dips = rough._dips(_GRID * self.unit)
+        found = [pair for low, high in dips for pair in rough._dips(np.linspace(low, high, 13))]
+        if not found:
+            raise ConvergenceError(
+                f"The {self.distance} distance is infinite for every shape, as it is when a "
+                "failure falls at time 0. Use the other distance."
+            )
+        candidates = [0.0, _GRID[-1] * self.unit]
+        for low, high in found:
+            options = {"xatol": 1e-9 * high}
+            candidates.append(optimize.minimize_scalar(self, None, (low, high), options=options).x)
+        values = np.array([self(shape) for shape in candidates])
+        # An end of the range wins a tie with a point that only crept towards it.
+        return float(candidates[int(np.argmax(values <= values.min() + 1e-12 * abs(values.min())))])
+
+    def _thinned(self) -> Criterion:
+        """The same criterion on a few thousand of the data's steps, which is enough to scan by."""
+        stride, rough = 1 + len(self.survival) // 4000, copy.copy(self)
+        kept = np.unique([*range(0, len(self.survival), stride), len(self.survival) - 1])
+        rough.knots, rough.survival = (
+            np.append(self.knots[kept], self.knots[-1]),
+            self.survival[kept],
+        )
+        return rough
+
+    def _dips(self, grid: Array) -> list[tuple[float, float]]:
+        values = np.array([np.inf, *map(self, grid), np.inf])
+        dips = np.flatnonzero((values[1:-1] < values[:-2]) & (values[1:-1] <= values[2:]))
+        lowest = dips[np.argsort(values[dips + 1])[:3]]
+        return [(grid[max(i - 1, 0)], grid[min(i + 1, len(grid) - 1)]) for i in lowest]
+
+
+@frozen
+class AdaptiveBayes(BayesEstimate):
+    """An adaptive Bayes estimate, made by `Lifetimes.adaptive_bayes`.
+
+    The bootstrap runs when an interval is first needed.
+
+    Attributes
+    ----------
+    params : Series
+    distribution : Distribution
+    distance : str
+    minimum : float
+        The distance at the estimate.
+    midpoints : bool
+        Whether grouped lifetimes were placed at the middle of their cells.
+    level : float
+    n, n_events, n_dropped : int
+
+    Examples
+    --------
+    >>> import survframe as sf
+    >>> fit = sf.datasets.load("hoel_mice").surv.adaptive_bayes("gompertz")
+    >>> round(float(fit.params["c"]), 7), round(fit.minimum, 5)
+    (1.0045464, 16.85685)
+    """
+
+    minimum: float
+    _criterion: Criterion
+    _bootstrap: int
+    _seed: int
+
+    @property
+    def distance(self) -> str:
+        """The distance that was minimised."""
+        return self._criterion.distance
+
+    @property
+    def midpoints(self) -> bool:
+        """Whether grouped lifetimes were placed at the middle of their cells."""
+        return self._sample.upper is not None
+
+    def _title(self) -> str:
+        return f"{self._model.form.title} adaptive Bayes estimate ({self._size()})"
+
+    def _shown(self) -> pd.DataFrame:
+        return self.summary() if "_draws" in vars(self) else self.params.to_frame()
+
+    def _notes(self) -> list[str]:
+        notes = [f"{_DISTANCES[self.distance]}: {self.minimum:.6g}"]
+        if self.midpoints:
+            notes.append("Grouped lifetimes were placed at their cell midpoints.")
+        if self._bootstrap and "_draws" not in vars(self):
+            notes.append(f"summary() adds intervals from {self._bootstrap} bootstrap samples.")
+        return notes
+
+    @cached_property
+    def _draws(self) -> Array:
+        """Log level and shape in each resample."""
+        if not self._bootstrap:
+            return np.full((2, 2), np.nan)
+
+        def estimate(sample: Sample) -> Array:
+            criterion = Criterion(sample, self._model, self.distance)
+            shape = criterion.minimise()
+            return np.array([criterion.log_level(shape), shape])
+
+        return resample.bootstrap(self._criterion.sample, estimate, self._bootstrap, self._seed)
+
+    @quiet
+    def summary(self) -> pd.DataFrame:
+        """Return the estimates with bootstrap percentile intervals.
+
+        Examples
+        --------
+        >>> import survframe as sf
+        >>> fit = sf.datasets.load("hoel_mice").surv.adaptive_bayes("weibull", bootstrap=20)
+        >>> fit.summary().columns.tolist()
+        ['estimate', 'se', 'lower', 'upper']
+        """
+        log_level, shape = self._draws.T
+        draws = np.column_stack([np.exp(log_level), self._model.form.natural(shape)])
+        columns = resample.percentile_interval(self.params.to_numpy(), draws, self.level)
+        return pd.DataFrame(columns, self._index)
+
+    def _survival(self, times: Array) -> dict[str, Array]:
+        log_level, shape = self._draws.T[:, :, None]
+        draws = np.exp(-np.exp(log_level + self._model.form.log_between(shape, 0.0, times)))
+        return resample.percentile_interval(self.distribution.survival(times), draws, self.level)
+
+    def plot(self, ax: Axes | None = None, *, kind: str = "distance") -> Axes:
+        """Draw the distance against the shape, or with `kind` "survival" or "probability" the fit.
+
+        Examples
+        --------
+        >>> import survframe as sf
+        >>> sf.datasets.load("hoel_mice").surv.adaptive_bayes("gompertz").plot().get_xlabel()
+        'c'
+        """
+        kind, form = choose("kind", kind, ["distance", "survival", "probability"]), self._model.form
+        if kind != "distance":
+            return self._overlay(f"{form.title}, adaptive Bayes", kind, ax)
+        shapes = np.linspace(0, max(2 * self._shape, self._criterion.unit / 2), 121)
+        curve = form.natural(shapes), np.array([self._criterion(shape) for shape in shapes])
+        best = form.natural(self._shape), self.minimum
+        return draw_criterion(curve, best, (form.names[1], _DISTANCES[self.distance]), ax)
+
+
+def adaptive_bayes(
+    sample: Sample,
+    model: Model,
+    distance: str = "area",
+    level: float = 0.95,
+    bootstrap: int = 0,
+    seed: Seed = 0,
+) -> AdaptiveBayes:
+    """Find the shape with the least distance."""
+    model.check(sample, "adaptive_bayes")
+    critical_value(level)
+    criterion = Criterion(sample.at_midpoints(), model, choose("distance", distance, _DISTANCES))
+    shape = criterion.minimise()
+    if shape in (0, _GRID[-1] * criterion.unit):
+        name, value = model.form.names[1], model.form.natural(shape)
+        why = "the times are too alike" if shape else "the hazard does not rise. Try fit()"
+        warn(
+            f"The least distance lies on the boundary, at {name} = {value:g}: {why}.",
+            ConvergenceWarning,
+        )
+    head = (sample.n, sample.n_dropped, sample.n_events, level, model, sample)
+    # The bootstrap runs later, so settle its seed now.
+    settled = int(np.random.default_rng(seed).integers(2**63))
+    return AdaptiveBayes(
+        *head, criterion.log_level(shape), shape, criterion(shape), criterion, bootstrap, settled
+    )

@@ -1,0 +1,132 @@
+"""Every estimator of one family, side by side on the same cells."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from survframe._common import Array, Numbers, choose, frozen, quiet
+from survframe.bayes.adaptive import adaptive_bayes
+from survframe.bayes.exact import bayes
+from survframe.bayes.forms import FORMS, Model
+from survframe.data.sample import Sample
+from survframe.errors import ConvergenceError, ConvergenceWarning, DataError
+from survframe.parametric.cells import make_edges
+from survframe.parametric.fit import Request, fit_sample
+from survframe.parametric.goodness import Check, chi_square
+from survframe.parametric.other_methods import Method
+from survframe.results import Result, format_number
+
+
+@frozen
+class EstimatorComparison(Result):
+    """Estimators of one family with their chi-square tests, made by `compare_estimators`.
+
+    Examples
+    --------
+    >>> import survframe as sf
+    >>> s = sf.datasets.load("hoel_mice").surv("time")
+    >>> table = s.compare_estimators("gompertz", [0, 200, 300, 400, 500, 600]).summary()
+    >>> round(float(table.loc["mle", "p"]), 4)
+    0.7814
+    """
+
+    family: str
+    _estimates: pd.DataFrame
+    _cells: pd.DataFrame
+
+    def summary(self) -> pd.DataFrame:
+        """Return each estimator's parameters, `statistic`, `df`, `p`, and a `note` if it failed.
+
+        Examples
+        --------
+        >>> import survframe as sf
+        >>> sf.datasets.load("hoel_mice").surv.compare_estimators("weibull").summary().index[0]
+        'percentile'
+        """
+        return self._estimates.copy()
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return each cell's `lower` and `upper` edge, `observed`, and each estimator's expected.
+
+        Examples
+        --------
+        >>> import survframe as sf
+        >>> s = sf.datasets.load("hoel_mice").surv("time")
+        >>> s.compare_estimators("gompertz", [200, 400, 600]).to_frame().observed.tolist()
+        [6, 11, 13, 9]
+        """
+        return self._cells.copy()
+
+    def _title(self) -> str:
+        return f"Estimators of the {FORMS[self.family].title} law ({self._size()})"
+
+    def _shown(self) -> pd.DataFrame:
+        """Cells down and estimators across, with their figures underneath."""
+        cells, estimates = self._cells, self._estimates.drop(columns="note")
+        edges = zip(cells["lower"], cells["upper"], strict=True)
+        counts = cells.drop(columns=["lower", "upper"]).map(format_number)
+        counts.index = pd.Index([f"{a:.4g} to {b:.4g}" for a, b in edges])
+        figures = estimates.T.map(lambda value: f"{value:.6g}").rename(
+            index={"statistic": "chi-square"}
+        )
+        return pd.concat([counts, figures]).fillna("").rename_axis(index="cell", columns=None)
+
+    def _notes(self) -> list[str]:
+        return [f"{name}: {note}" for name, note in self._estimates["note"].items() if note]
+
+
+def _estimators(sample: Sample, family: str, edges: Array) -> dict[str, Callable[[], Any]]:
+    model = Model.of(family, 0.0, np.inf)
+
+    def fit(name: str, bins: Array | None = None) -> Callable[[], Any]:
+        return lambda: fit_sample(sample, Request(family, Method(name, bins=bins)))
+
+    return {
+        "percentile": fit("percentile"),
+        "mle": fit("mle"),
+        "adaptive_area": lambda: adaptive_bayes(sample, model),
+        "adaptive_anderson_darling": lambda: adaptive_bayes(sample, model, "anderson_darling"),
+        "bayes": lambda: bayes(sample, model),
+        "min_chi2": fit("min_chi2", edges),
+        "min_modified_chi2": fit("min_modified_chi2", edges),
+    }
+
+
+@quiet
+def compare_estimators(sample: Sample, family: str, bins: Numbers | None) -> EstimatorComparison:
+    """Run each estimator. One that fails keeps its place, with the reason."""
+    family = choose("family", family, FORMS)
+    Model.of(family, 0.0, np.inf).check(sample, "compare_estimators")
+    likeliest = fit_sample(sample, Request(family)).distribution
+    edges = make_edges(sample, bins, likeliest)
+    cells = chi_square(sample, likeliest, Check(edges), 2).to_frame()[
+        ["lower", "upper", "observed"]
+    ]
+    edges, rows = np.append(cells["lower"], np.inf), {}
+    for name, estimate in _estimators(sample, family, edges).items():
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", ConvergenceWarning)
+            try:
+                found = estimate()
+            except (ConvergenceError, DataError) as error:
+                rows[name], cells[name] = {"note": str(error)}, np.nan
+                continue
+        with warnings.catch_warnings(action="ignore"):  # Too few cells was said once, above.
+            test = chi_square(sample, found.distribution, Check(edges), 2)
+        params = (
+            found.params
+            if "shape" not in found.params
+            else found.summary(parameters="force")["estimate"]
+        )
+        notes = [str(warning.message) for warning in caught]
+        notes += ["Uses cell midpoints."] if getattr(found, "midpoints", False) else []
+        rows[name] = {**params, **test.summary().iloc[0], "note": " ".join(notes)}
+        cells[name] = test.to_frame()["expected"]
+    columns = [*FORMS[family].names, "statistic", "df", "p", "note"]
+    table = pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="estimator"), columns)
+    return EstimatorComparison(sample.n, sample.n_dropped, family, table, cells)
