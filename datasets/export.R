@@ -11,3 +11,14 @@ keep(with(genfan, data.frame(time = hours, status)), "generator_fans")
 keep(with(channing, data.frame(
   sex = c("male", "female")[gender], entry = ageentry, exit = age, event = death
 )), "channing")
+
+data(bfeed, package = "KMsurv")
+names(bfeed)[names(bfeed) == "delta"] <- "event"
+keep(bfeed, "bfeed")
+
+# survexp.us holds daily hazards.
+hazard <- unclass(survexp.us)[, c("female", "male"), "2014"]
+keep(data.frame(
+  sex = rep(colnames(hazard), each = nrow(hazard)), age = seq_len(nrow(hazard)) - 1,
+  qx = round(1 - exp(-365.25 * c(hazard)), 6)
+), "us_mortality")

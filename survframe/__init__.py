@@ -3,6 +3,9 @@
 from survframe import datasets
 from survframe._version import __version__
 from survframe.accessor import Accessor
+from survframe.actuarial.experience import ActualToExpected
+from survframe.actuarial.graduation import Graduation
+from survframe.actuarial.table import LifeTable
 from survframe.bayes.adaptive import AdaptiveBayes
 from survframe.bayes.comparison import EstimatorComparison
 from survframe.bayes.exact import Bayes
@@ -35,6 +38,7 @@ from survframe.results import HypothesisTest
 
 __all__ = [
     "Accessor",
+    "ActualToExpected",
     "AdaptiveBayes",
     "BarlowProschan",
     "Bayes",
@@ -52,9 +56,11 @@ __all__ = [
     "GeneralizedGamma",
     "Gompertz",
     "GompertzMakeham",
+    "Graduation",
     "HazardShape",
     "HypothesisTest",
     "KaplanMeier",
+    "LifeTable",
     "Lifetimes",
     "LogLogistic",
     "LogNormal",

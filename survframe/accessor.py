@@ -8,6 +8,9 @@ from typing import Any
 
 import pandas as pd
 
+from survframe._common import Columns
+from survframe.actuarial.period import Aggregates, period_life_table
+from survframe.actuarial.table import LifeTable
 from survframe.data import binding
 from survframe.data.binding import Calendar, Outcome
 from survframe.data.gate import Bound, Options, Recipe, Source, snapshot
@@ -185,6 +188,51 @@ class Accessor(Analyses):
             upper=upper,
             entry=entry,
             options=Options(right_truncation, counts, weights, None, unit, missing),
+        )
+
+    def period_life_table(
+        self,
+        age: Hashable,
+        *,
+        deaths: Hashable | None = None,
+        exposure: Hashable | None = None,
+        mx: Hashable | None = None,
+        qx: Hashable | None = None,
+        ax: Hashable | None = None,
+        by: Columns = None,
+        close: str = "constant_force",
+        radix: float = 100_000,
+        level: float = 0.95,
+    ) -> LifeTable:
+        """Build a life table from a frame with one row for each age.
+
+        Parameters
+        ----------
+        age : column name
+            Numbers, or labels such as "< 1 year", "1-4" and "85+", in order. The last interval is
+            open, unless its label is a range or it has a `qx`.
+        deaths, exposure, mx, qx : column name, optional
+            Give deaths and exposure, or mx, or qx. Beside a rate, either count gives intervals.
+        ax : column name or float, optional
+            Mean time lived in an interval by those who die in it. Where it is blank or not given:
+            half the width, but ``0.07 + 1.7 * mx`` at age 0 and 1.5 at ages 1-4.
+        by : column name or list of them, optional
+        close : {"constant_force", "truncate", "none"}
+            What follows a last interval that is closed, as in `life_table`.
+        radix, level : float
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> import survframe as sf
+        >>> df = pd.DataFrame({"age": ["60-69", "70+"], "died": [0, 10], "years": [500, 150]})
+        >>> table = df.surv.period_life_table("age", deaths="died", exposure="years")
+        >>> table.to_frame().ex.round(6).tolist()
+        [25.0, 15.0]
+        """
+        roles = {"deaths": deaths, "exposure": exposure, "mx": mx, "qx": qx, "ax": ax}
+        return period_life_table(
+            snapshot(self._frame), Aggregates(age, roles, by, close, radix, level)
         )
 
 

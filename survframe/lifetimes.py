@@ -11,6 +11,8 @@ from typing import Any
 import pandas as pd
 
 from survframe._common import Columns, Numbers, Seed, choose, frozen
+from survframe.actuarial.records import Plan, life_table
+from survframe.actuarial.table import LifeTable
 from survframe.bayes.adaptive import AdaptiveBayes, adaptive_bayes
 from survframe.bayes.comparison import EstimatorComparison, compare_estimators
 from survframe.bayes.exact import Bayes, bayes
@@ -427,6 +429,40 @@ class Analyses:
         0.1228
         """
         return barlow_proschan(self._data().select(), alternative, exact)
+
+    def life_table(
+        self,
+        width: float = 1,
+        *,
+        breaks: Numbers | None = None,
+        method: str = "actuarial",
+        by: Columns = None,
+        close: str = "truncate",
+        level: float = 0.95,
+    ) -> LifeTable:
+        """Build a life table on intervals ``[x, x + width)``, with exact exposure.
+
+        Parameters
+        ----------
+        width : float
+        breaks : list of float, optional
+            Edges to use instead. If the last is infinite, the last interval is open.
+        method : {"actuarial", "discrete", "constant_force"}
+            "actuarial" counts those who join or withdraw in an interval as half, and "discrete"
+            as whole. "constant_force" takes q from deaths over exposure.
+        by : column name or list of them, optional
+        close : {"truncate", "constant_force", "none"}
+            Past the last interval: count nobody, hold the last death rate, or leave it unknown.
+        level : float
+
+        Examples
+        --------
+        >>> import survframe as sf
+        >>> s = sf.datasets.load("components").surv("time", "event")
+        >>> s.life_table(10).to_frame().qx.round(4).tolist()
+        [0.375, 0.2222, 0.0, 0.6667]
+        """
+        return life_table(self._data().select(by), Plan(width, breaks, method, close, level))
 
     def report(
         self, path: str | os.PathLike[str], by: Columns = None, covariates: Columns = None

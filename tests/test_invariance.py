@@ -34,7 +34,14 @@ def weibull(s, unit):
     return [fit.summary()[INTERVAL][1:], fit.median({"x": 1, "g": "b"})[INTERVAL] / unit]
 
 
+def life_table(s, unit):
+    table = s.life_table(2 * unit, by="g").to_frame()
+    counts = table[["entered", "joined", "deaths", "censored", "qx", "qx_se", "survival_se"]]
+    return [counts, table[["age", "exposure", "ex"]] / unit]
+
+
 ESTIMATORS = {
+    "life_table": life_table,
     "adaptive": lambda s, unit: [
         s.adaptive_bayes("gompertz", bootstrap=3).survival(TIMES * unit)[INTERVAL]
     ],
@@ -55,7 +62,7 @@ ESTIMATORS = {
     "cox": cox,
 }
 # The options of df.surv that an estimator does not take.
-UNSUPPORTED = {name: {"weights"} for name in ("adaptive", "ttt", "bayes")}
+UNSUPPORTED = {name: {"weights"} for name in ("adaptive", "ttt", "bayes", "life_table")}
 
 
 def simulated(seed, n=60):

@@ -21,6 +21,9 @@ RESULTS = {
     "bayes": lambda s: s.bayes("weibull"),
     "estimators": lambda s: s.compare_estimators("weibull", [2, 4, 7]),
     "ttt": lambda s: s.ttt(),
+    "life_table": lambda s: s.life_table(3, by="g"),
+    "graduation": lambda s: s.life_table(2).graduate("gompertz"),
+    "experience": lambda s: s.life_table(2).actual_to_expected(sf.Exponential(0.1)),
     "cox": lambda s: s.cox("g + log(z)"),
 }
 

@@ -1,0 +1,3 @@
+"""Life tables, their graduation and their use in valuation. Internal."""
+
+__all__: list[str] = []

@@ -1,0 +1,105 @@
+"""Actual deaths against those that a standard table expects."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from survframe._common import Array, frozen, quiet
+from survframe.actuarial.intervals import poisson_limits
+from survframe.actuarial.ledger import Ledger
+from survframe.errors import DataError
+from survframe.results import Result, tidy
+
+
+@frozen
+class ActualToExpected(Result):
+    """Ratios of actual to expected deaths, made by `LifeTable.actual_to_expected`.
+
+    Examples
+    --------
+    >>> import survframe as sf
+    >>> table = sf.datasets.load("components").surv.life_table(10)
+    >>> table.actual_to_expected(sf.Exponential(0.1)).summary().iloc[:, :3].round(4)
+       actual  expected  estimate
+    0       5      11.1    0.4505
+    """
+
+    level: float
+    _labels: pd.DataFrame
+    _parts: list[dict[str, Array]]
+
+    def _title(self) -> str:
+        return f"Actual against expected deaths ({self._size()})"
+
+    @quiet
+    def _ratios(self, actual: Array, expected: Array) -> dict[str, Array]:
+        lower, upper = poisson_limits(actual, self.level)
+        counts = {"estimate": actual, "se": np.sqrt(actual), "lower": lower, "upper": upper}
+        scale = np.where(expected > 0, expected, np.nan)
+        return {"actual": actual, "expected": expected} | {k: v / scale for k, v in counts.items()}
+
+    def summary(self) -> pd.DataFrame:
+        """Return each group's `actual` and `expected`, and their ratio with an exact interval.
+
+        Examples
+        --------
+        >>> import survframe as sf
+        >>> table = sf.datasets.load("components").surv.life_table(10)
+        >>> table.actual_to_expected(sf.Exponential(0.1)).summary().actual.item()
+        5
+        """
+        totals = (np.array([part[k].sum() for part in self._parts]) for k in ("actual", "expected"))
+        return tidy(self._labels, 1, self._ratios(*totals))
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return the same by `age`.
+
+        Examples
+        --------
+        >>> import survframe as sf
+        >>> table = sf.datasets.load("components").surv.life_table(10)
+        >>> table.actual_to_expected(sf.Exponential(0.1)).to_frame().actual.tolist()
+        [3, 1, 0, 1]
+        """
+        age, actual, expected = (
+            np.concatenate([p[k] for p in self._parts]) for k in self._parts[0]
+        )
+        lengths = np.array([len(part["age"]) for part in self._parts])
+        return tidy(self._labels, lengths, {"age": age, **self._ratios(actual, expected)})
+
+
+def experience_of(ledger: Ledger, method: str) -> tuple[Array, Array]:
+    """A table's deaths and exposure, by row."""
+    if "deaths" not in ledger.extra or np.isnan(ledger.extra["exposure"]).any():
+        raise DataError(
+            f"{method} needs deaths and exposure at each age. Build the table from those."
+        )
+    return ledger.extra["deaths"], ledger.extra["exposure"]
+
+
+def compare(ledger: Ledger, standard: Ledger) -> dict[str, Array]:
+    """Expected deaths are exposure times the standard's central death rate."""
+    deaths, exposure = experience_of(ledger, "actual_to_expected")
+    edges = np.append(ledger.edges, np.inf)[: len(deaths) + 1]
+    expected = np.where(exposure > 0, exposure * standard.central_rate(edges[:-1], edges[1:]), 0)
+    if np.isnan(expected).any():
+        age = edges[np.argmax(np.isnan(expected))]
+        raise DataError(f"The standard table has no rate at age {age:g}. Use one that covers it.")
+    return {"age": edges[:-1], "actual": deaths, "expected": expected}
+
+
+def matching(labels: pd.DataFrame, known: pd.DataFrame, ledgers: Sequence[Ledger]) -> list[Ledger]:
+    """For each of our groups, the standard's table with the same labels, or its only one."""
+    if len(ledgers) == 1:
+        return [ledgers[0]] * len(labels)
+    found = dict(zip(known.itertuples(False, None), ledgers, strict=True))
+    try:
+        return [found[key] for key in labels[list(known.columns)].itertuples(False, None)]
+    except KeyError as error:
+        raise DataError(
+            f"The standard's groups, by {list(known.columns)}, lack {error}. "
+            "Group both alike, or pick one with standard.group(...)."
+        ) from None

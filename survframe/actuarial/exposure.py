@@ -1,0 +1,117 @@
+"""Reducing records to deaths, withdrawals and exposure by age, without expanding any row."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from survframe._common import Array, Numbers, frozen, vector
+from survframe.data import limits
+from survframe.data.grid import slack
+from survframe.data.sample import Sample, product, total
+from survframe.errors import DataError
+
+
+@frozen
+class Tally:
+    """Arrays of groups by intervals `[edge, next edge)`.
+
+    `entered` were at risk at an interval's start, and `joined` came later in it. `outside` is how
+    many rows reach beyond the edges.
+    """
+
+    edges: Array
+    entered: Array
+    joined: Array
+    deaths: Array
+    censored: Array
+    exposure: Array
+    outside: int
+
+
+def make_edges(sample: Sample, width: float, breaks: Numbers | None) -> Array:
+    """The given breaks, or multiples of `width` that cover the data."""
+    if breaks is not None:
+        edges = vector("breaks", breaks)
+        if len(edges) < 2 or edges[0] < 0 or edges[1] == np.inf or not (np.diff(edges) > 0).all():
+            raise ValueError("breaks must be increasing ages, not negative, with two finite ones.")
+        _check_size(len(edges), sample)
+        return edges
+    if not 0 < width < np.inf:
+        raise ValueError(f"width must be positive, not {width!r}.")
+    span = np.array([0.0 if sample.entry is None else sample.entry.min(), sample.time.max()])
+    first, last = np.floor((span + slack(span)) / width)
+    _check_size(last - first + 1, sample)
+    return np.arange(first, last + 2) * width
+
+
+def _check_size(intervals: float, sample: Sample) -> None:
+    if intervals > limits.INTERVALS or intervals * len(sample.labels) > limits.TABLE_ROWS:
+        raise DataError(
+            f"The table would have {intervals:,.0f} intervals of {sample.time_label!r} in each of "
+            f"{len(sample.labels):,} groups. The limits are {limits.INTERVALS:,} intervals and "
+            f"{limits.TABLE_ROWS:,} rows. Give a larger width, or a larger time unit."
+        )
+
+
+def tally(sample: Sample, edges: Array, even: bool) -> Tally:
+    """Count each row at its exit, and take away the same at its entry."""
+    size, groups = len(edges) + 1, len(sample.labels)  # With a cell before and after the edges.
+    base = None if sample.groups is None else sample.groups.codes * size
+    starts = np.concatenate([[0], edges[np.isfinite(edges)], [0]])[:size]
+
+    def place(time: Array) -> tuple[Array, Array]:
+        cell = _cells(time, edges, even)
+        return cell if base is None else cell + base, time - starts.take(cell)
+
+    def count(cell: Array, values: Array | None) -> Array:
+        weights = sample.counts if values is None else product(values, sample.counts)
+        return total(cell, weights, groups * size).reshape(groups, size)
+
+    cell, past = place(sample.time)
+    leaving, deaths, partial = count(cell, None), count(cell, sample.event), count(cell, past)
+    entering, joined, returning = np.zeros((3, groups, size))
+    if sample.entry is None:
+        entering[:, _cells(np.zeros(1), edges, even)[0]] = leaving.sum(axis=1)
+    else:
+        cell, past = place(sample.entry)
+        late, carries_on = past > slack(sample.entry), _continuations(sample)
+        entering, joined = (
+            count(cell, None),
+            count(cell, late if carries_on is None else late & ~carries_on),
+        )
+        partial -= count(cell, past)
+        if carries_on is not None:
+            returning = count(cell, carries_on)
+    staying = np.cumsum(entering - leaving, axis=1)
+    widths = np.diff(edges, prepend=0, append=0)
+    exposure = np.maximum(np.where(staying > 0, widths, 0) * staying + partial, 0)
+    entered = staying + leaving - returning - joined
+    outside = max(leaving[:, -1].sum(), entering[:, 0].sum())
+    parts = (entered, joined, deaths, leaving - deaths - returning, exposure)
+    return Tally(edges, *(part[:, 1:-1] for part in parts), int(outside))  # type: ignore[call-arg,arg-type]
+
+
+def _cells(time: Array, edges: Array, even: bool) -> Array:
+    """One more than each time's interval. A time that rounds to an edge belongs after it."""
+    nudged = time + slack(time)
+    if not even:
+        return np.searchsorted(edges, nudged, "right")
+    nudged /= (edges[-1] - edges[0]) / (len(edges) - 1)
+    cell = nudged.astype(np.intp)
+    cell += 1 - round(edges[0] / (edges[1] - edges[0]))
+    return np.clip(cell, 0, len(edges), out=cell)
+
+
+def _continuations(sample: Sample) -> Array | None:
+    """Which episodes start just as their subject's last one was censored: no real entry."""
+    if sample.subject is None or sample.entry is None:
+        return None
+    order = np.lexsort((sample.time, sample.subject))
+    earlier, later = order[:-1], order[1:]
+    same = (sample.subject[earlier] == sample.subject[later]) & ~sample.event[earlier]
+    same &= sample.group_codes[earlier] == sample.group_codes[later]
+    found = np.zeros(len(sample), bool)
+    found[later] = same & (
+        sample.entry[later] - sample.time[earlier] <= slack(sample.time[earlier])
+    )
+    return found

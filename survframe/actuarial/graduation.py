@@ -1,0 +1,302 @@
+"""Graduating a life table, and the result."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from survframe._common import Array, choose, frozen, quiet
+from survframe.actuarial.adherence import adherence_tests
+from survframe.actuarial.experience import experience_of
+from survframe.actuarial.intervals import poisson_limits
+from survframe.actuarial.laws import fit_law
+from survframe.actuarial.ledger import Ledger, from_law
+from survframe.actuarial.whittaker import Smoother
+from survframe.data import limits
+from survframe.data.groups import Groups
+from survframe.errors import DataError
+from survframe.parametric.cells import merged_starts
+from survframe.parametric.inference import wald
+from survframe.parametric.nesting import n_parameters
+from survframe.parametric.parameters import reported
+from survframe.parametric.summaries import summary_quantity
+from survframe.plots.tables import draw_deviations, draw_rates
+from survframe.results import Result, critical_value, log_interval, tidy
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from survframe.actuarial.table import LifeTable
+
+_METHODS = {
+    "whittaker": "Whittaker-Henderson",
+    "gompertz": "Gompertz",
+    "gompertz_makeham": "Gompertz-Makeham",
+}
+_ALIASES = {"whittaker_henderson": "whittaker", "makeham": "gompertz_makeham"}
+
+
+@frozen
+class _Graduated:
+    """One group's graduation: the new table, rates by age, and the figures of the fit."""
+
+    ledger: Ledger
+    rates: pd.DataFrame
+    figures: pd.DataFrame
+    edf: float
+    model: Any = None
+
+
+@frozen
+class Graduation(Result):
+    """Smoothed death rates, made by `LifeTable.graduate`.
+
+    Attributes
+    ----------
+    table : LifeTable
+        The graduated table.
+    method : str
+    params : Series or DataFrame
+        A law's parameters, or `smoothing` and the effective number of parameters `edf`. With
+        groups, a row for each.
+    model : statsmodels GenericLikelihoodModel, list of them, or None
+
+    Examples
+    --------
+    >>> import survframe as sf
+    >>> g = sf.datasets.load("hoel_mice").surv.life_table(100).graduate("gompertz")
+    >>> g.params.index.tolist()
+    ['b', 'c']
+    """
+
+    method: str
+    table: LifeTable
+    _parts: list[_Graduated]
+
+    @property
+    def params(self) -> Any:
+        """The estimates."""
+        rows = [part.figures["estimate"] for part in self._parts]
+        if not self.table._grouped:
+            return rows[0].copy()
+        return pd.DataFrame(rows).set_index([self.table._labels[c] for c in self.table._labels])
+
+    @property
+    def model(self) -> Any:
+        """The statsmodels model of a law."""
+        return [part.model for part in self._parts] if self.table._grouped else self._parts[0].model
+
+    def _title(self) -> str:
+        return f"{_METHODS[self.method]} graduation ({self._size()})"
+
+    def _stack(self, frames: list[pd.DataFrame]) -> pd.DataFrame:
+        whole = pd.concat(frames)
+        lengths = np.array([len(frame) for frame in frames])
+        return tidy(self.table._labels, lengths, whole.to_dict("list")).set_axis(whole.index)
+
+    def summary(self) -> pd.DataFrame:
+        """Return a law's parameters with their intervals, or the smoothing and `edf`.
+
+        Examples
+        --------
+        >>> import survframe as sf
+        >>> sf.datasets.load("hoel_mice").surv.life_table(100).graduate().summary().index.tolist()
+        ['smoothing', 'edf']
+        """
+        return self._stack([part.figures for part in self._parts])
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return the rates by `age`: `crude`, and graduated as `estimate`, `se`, `lower`, `upper`.
+
+        Where deaths are known, also `deaths`, `expected`, the standardised deviation `z`, and
+        the crude rate's `crude_lower` and `crude_upper`.
+
+        Examples
+        --------
+        >>> import survframe as sf
+        >>> rates = sf.datasets.load("hoel_mice").surv.life_table(100).graduate().to_frame()
+        >>> round(float(rates.expected.sum()), 4)
+        39.0
+        """
+        return self._stack([part.rates for part in self._parts]).reset_index(drop=True)
+
+    def _deviations(self) -> list[pd.DataFrame]:
+        if "z" not in self._parts[0].rates:
+            raise DataError("Deviations need deaths and exposure. Build the table from those.")
+        return [part.rates[part.rates["expected"] > 0] for part in self._parts]
+
+    def tests(self, min_expected: float = 0) -> pd.DataFrame:
+        """Test the graduation against the deaths.
+
+        Parameters
+        ----------
+        min_expected : float
+            Merge neighbouring ages until each cell expects this many deaths; 5 is usual if sparse.
+
+        Returns
+        -------
+        DataFrame
+            `statistic`, `df` and `p` for chi_square, standardised_deviations, signs,
+            cumulative_deviations, grouping_of_signs and serial_correlation.
+
+        Examples
+        --------
+        >>> import survframe as sf
+        >>> g = sf.datasets.load("hoel_mice").surv.life_table(100).graduate("gompertz")
+        >>> g.tests().df["chi_square"].item()
+        6.0
+        """
+        frames = []
+        for part, rates in zip(self._parts, self._deviations(), strict=True):
+            starts = merged_starts(rates["expected"].to_numpy(), min_expected)
+            deaths, expected = (
+                np.add.reduceat(rates[k].to_numpy(), starts) for k in ("deaths", "expected")
+            )
+            found = adherence_tests(deaths, expected, part.edf)
+            frames.append(
+                pd.DataFrame(found.values(), pd.Index(found, name="test"), ["statistic", "df", "p"])
+            )
+        return self._stack(frames)
+
+    def plot(self, ax: Axes | None = None, *, kind: str = "rates") -> Axes:
+        """Draw crude and graduated "rates" on a log scale, or the standardised "deviations".
+
+        Examples
+        --------
+        >>> import survframe as sf
+        >>> sf.datasets.load("hoel_mice").surv.life_table(100).graduate().plot().get_yscale()
+        'log'
+        """
+        table = self.table
+        Groups(np.empty(0), table._labels).check_size(limits.PLOTTED_GROUPS)
+        if choose("kind", kind, ["rates", "deviations"]) == "deviations":
+            return draw_deviations(table._labels, self._deviations(), table._age_label, ax)
+        basis = table._basis if self.method == "whittaker" else "mx"
+        return draw_rates(
+            table._labels, [part.rates for part in self._parts], basis, table._age_label, ax
+        )
+
+
+@quiet
+def graduate(
+    table: LifeTable, method: str, smoother: Smoother, extend_to: float | None
+) -> Graduation:
+    """Graduate each group's closed intervals."""
+    method = choose("method", method, [*_METHODS, *_ALIASES])
+    method = _ALIASES.get(method, method)
+    if method == "whittaker":
+        if extend_to is not None:
+            raise ValueError("Only a law can extend a table. Use 'gompertz' or 'gompertz_makeham'.")
+        pairs = zip(table._ledgers, _weights(table, smoother.weights), strict=True)
+        parts = [_smooth(ledger, table, smoother, weights) for ledger, weights in pairs]
+    elif smoother.smoothing is not None or smoother.weights is not None:
+        raise ValueError("smoothing and weights go with method='whittaker' only.")
+    else:
+        parts = [_by_law(ledger, method, extend_to, table.level) for ledger in table._ledgers]
+    name = f"Life table, {_METHODS[method]} graduation"
+    smooth = replace(table, _name=name, _ledgers=[part.ledger for part in parts])
+    return Graduation(table.n, table.n_dropped, method, smooth, parts)
+
+
+def _weights(table: LifeTable, given: Any) -> list[Array | None]:
+    """Each group's least-squares weights; None asks for the Poisson likelihood."""
+    if isinstance(given, str):
+        choose("weights", given, ["exposure"])
+        exposures = (experience_of(ledger, "weights='exposure'")[1] for ledger in table._ledgers)
+        usable = [e[: len(t.q)] * (t.q > 0) for e, t in zip(exposures, table._ledgers, strict=True)]
+        return [weights / weights.sum() for weights in usable]
+    if given is None:
+        return [None if "deaths" in t.extra else np.ones(len(t.q)) for t in table._ledgers]
+    weights, rows = (
+        np.nan_to_num(np.asarray(given, float)),
+        [len(c["age"]) for c in table._columns()],
+    )
+    if weights.shape != (sum(rows),) or (weights < 0).any():
+        raise ValueError(f"Give {sum(rows)} weights, one for each row of the table, none negative.")
+    parts = np.split(weights, np.cumsum(rows)[:-1])
+    return [part[: len(ledger.q)] for part, ledger in zip(parts, table._ledgers, strict=True)]
+
+
+def _middles(ledger: Ledger) -> Array:
+    return ledger.edges[:-1] + ledger.width / 2
+
+
+def _counts(ledger: Ledger) -> tuple[Array, Array]:
+    deaths, exposure = (values[: len(ledger.q)] for values in experience_of(ledger, "graduate"))
+    # A death just as an interval starts, with no exposure in it, belongs to the one before.
+    stranded = np.where(exposure == 0, deaths, 0)
+    return deaths - stranded + np.append(stranded[1:], 0), exposure
+
+
+def _smooth(
+    ledger: Ledger, table: LifeTable, smoother: Smoother, weights: Array | None
+) -> _Graduated:
+    on_q, width = table._basis == "qx", ledger.width
+    # Keep the crude table's own timing of deaths where it was given, as for infants.
+    a = width / 2 if "entered" in ledger.extra else ledger.a
+    crude = ledger.q if on_q else ledger.m
+    if weights is None:
+        deaths, exposure = _counts(ledger)
+        initial = exposure + (width - a) * deaths
+        found = smoother.poisson(_middles(ledger), deaths, initial / width if on_q else exposure)
+    else:
+        found = smoother.least_squares(_middles(ledger), crude, weights)
+    rate = np.exp(found.log_rate)
+    q = np.minimum(rate if on_q else width * rate / (1 + (width - a) * rate), 1)
+    lived = np.where(on_q | (q < 1), width * (1 - q) + a * q, 1 / rate)
+    smooth = replace(ledger, q=q, m=q / lived, lived=lived, q_se=np.nan * q, extra={})
+    columns = log_interval(rate, rate * found.se, critical_value(table.level))
+    figures = pd.DataFrame(
+        {"estimate": [found.smoothing, found.edf]}, pd.Index(["smoothing", "edf"], name="parameter")
+    )
+    rates = _rates(ledger, crude, columns, smooth.m, table.level)
+    if ledger.rule == "constant_force":
+        smooth = smooth.closed(ledger.rule)
+    return _Graduated(smooth, rates, figures, found.edf)
+
+
+def _by_law(ledger: Ledger, method: str, extend_to: float | None, level: float) -> _Graduated:
+    estimate, model = fit_law(method, _middles(ledger), *_counts(ledger))
+    layout = estimate.layout
+    hazard = summary_quantity(layout, "hazard", layout.origin, _middles(ledger))
+    columns = wald(hazard, estimate, level, natural=False)
+    rows = {
+        name: wald(q, estimate, level, natural=False) for name, q in reported(layout, None).items()
+    }
+    figures = pd.concat({name: pd.DataFrame(row) for name, row in rows.items()}).droplevel(1)
+    figures.loc[estimate.boundary, ["se", "lower", "upper"]] = np.nan
+    edges, step = ledger.edges, ledger.width[-1]
+    if extend_to is not None:
+        if not ledger.edges[-2] <= extend_to <= ledger.end + step * limits.INTERVALS:
+            raise ValueError(f"extend_to must lie past the table's last age, {ledger.edges[-2]:g}.")
+        edges = np.append(edges[:-2], np.arange(edges[-2], extend_to + step / 2, step))
+    smooth = from_law(
+        layout.spec.law(list(estimate.point)), edges, ledger.open_row or extend_to is not None
+    )
+    rates = _rates(ledger, ledger.m, columns, columns["estimate"], level)
+    return _Graduated(
+        smooth, rates, figures.rename_axis("parameter"), n_parameters(estimate), model
+    )
+
+
+def _rates(
+    ledger: Ledger, crude: Array, graduated: dict[str, Array], m: Array, level: float
+) -> pd.DataFrame:
+    columns = {"age": ledger.edges[:-1], "width": ledger.width, "crude": crude, **graduated}
+    if "deaths" in ledger.extra and not np.isnan(ledger.extra["exposure"]).any():
+        deaths, exposure = _counts(ledger)
+        expected = exposure * m
+        columns |= {
+            "deaths": deaths,
+            "expected": expected,
+            "z": (deaths - expected) / np.sqrt(expected),
+        }
+        per_death = np.where(deaths > 0, crude / deaths, graduated["estimate"] / expected)
+        lower, upper = (
+            np.where(exposure > 0, per_death * d, np.nan) for d in poisson_limits(deaths, level)
+        )
+        columns |= {"crude_lower": lower, "crude_upper": upper}
+    return pd.DataFrame(columns)

@@ -1,0 +1,120 @@
+"""Life tables from individual records."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from survframe._common import Array, Numbers, choose, frozen, quiet
+from survframe.actuarial.exposure import Tally, make_edges, tally
+from survframe.actuarial.intervals import binomial_limits, poisson_limits
+from survframe.actuarial.ledger import Ledger, at_constant_force
+from survframe.actuarial.table import LifeTable
+from survframe.data.groups import label_text
+from survframe.data.sample import Sample
+from survframe.distributions.scale_families import Exponential
+from survframe.errors import DataError, warn
+
+_COUNTS = ("entered", "joined", "deaths", "censored")
+
+
+@frozen
+class Plan:
+    """The options of `life_table`."""
+
+    width: float = 1.0
+    breaks: Numbers | None = None
+    method: str = "actuarial"
+    close: str = "truncate"
+    level: float = 0.95
+
+
+def life_table(sample: Sample, plan: Plan) -> LifeTable:
+    """Tally the records, and estimate each interval's q."""
+    sample.require("life_table", weights=False)
+    plan = replace(
+        plan, method=choose("method", plan.method, ["actuarial", "discrete", "constant_force"])
+    )
+    counted = tally(sample, make_edges(sample, plan.width, plan.breaks), plan.breaks is None)
+    if counted.outside:
+        warn(
+            f"At least {counted.outside:,} rows reach outside the breaks, and their time and "
+            "events there are left out. To keep them, start at 0 and end with float('inf')."
+        )
+    ledgers = [_ledger(counted, k, name, plan) for k, name in enumerate(label_text(sample.labels))]
+    title = f"Life table, {plan.method.replace('_', '-')} method"
+    label = sample.time_label if sample.entry is None or "Age" in sample.time_label else "Age"
+    return LifeTable(sample.n, sample.n_dropped, plan.level, title, label, sample.labels, ledgers)
+
+
+@quiet
+def _ledger(counted: Tally, group: int, name: str, plan: Plan) -> Ledger:
+    """One group's table, from its first age with exposure to the last at which anyone was seen."""
+    rows = {k: getattr(counted, k)[group] for k in (*_COUNTS, "exposure")}
+    present = rows["entered"] + rows["joined"] > 0
+    tiny = 1e-8 * np.minimum(np.diff(counted.edges), 1e3)
+    rows["exposure"] = np.where(present & (rows["exposure"] > tiny), rows["exposure"], 0)
+    informed = (rows["exposure"] > 0) | (rows["deaths"] > 0)
+    closed = np.flatnonzero(informed & np.isfinite(counted.edges[1:]))
+    if len(closed) == 0:
+        raise DataError(f"Group {name!r} has no exposure between the finite breaks. Change them.")
+    first, stop = closed[0], closed[-1] + 1
+    # One more row shows an open interval, or those who left just as the last closed one ended.
+    last = np.flatnonzero(present)[-1] + 1
+    stop = max(stop, last - 1)
+    rows = {k: v[first:last] for k, v in rows.items()}
+    edges = counted.edges[first : last + 1]
+    width = np.diff(edges)
+
+    q, se, lower, upper, lived = _estimate(rows, width, informed[first:last], plan)
+    m, size = rows["deaths"] / rows["exposure"], stop - first
+    ledger = Ledger(edges[: size + 1], q[:size], m[:size], lived[:size], se[:size], "open")
+    if edges[-1] == np.inf and informed[last - 1]:
+        q[-1], se[-1], lower[-1], upper[-1], lived[-1] = 1, 0, 1, 1, 1 / m[-1]
+        ledger = replace(
+            ledger, tail=Exponential(m[-1]) if 0 < m[-1] < np.inf else None, open_row=True
+        )
+    else:
+        ledger = ledger.closed(plan.close)
+    extra = {k: rows[k].round().astype(np.int64) for k in _COUNTS} | {"exposure": rows["exposure"]}
+    extra |= {"width": width, "qx_se": se, "qx_lower": lower, "qx_upper": upper}
+    return replace(ledger, extra=extra | _curves(q, se, lived, width, plan.method))
+
+
+def _estimate(rows: dict[str, Array], width: Array, informed: Array, plan: Plan) -> list[Array]:
+    """Each interval's q, its standard error and limits, and the time lived in it."""
+    deaths, exposure = rows["deaths"], rows["exposure"]
+    if plan.method == "constant_force":
+        q, lived = at_constant_force(width, deaths / exposure)
+        se = np.where(q == 1, 0, (1 - q) * width * np.sqrt(deaths) / exposure)
+        lower, upper = (
+            -np.expm1(-width * d / exposure) for d in poisson_limits(deaths, plan.level)
+        )
+    else:
+        n = rows["entered"] + rows["joined"]
+        if plan.method == "actuarial":
+            n = n - (rows["joined"] + rows["censored"]) / 2
+            # Those who join and then leave or die within one interval can undercut the half rule.
+            n = np.where(n > 0, np.maximum(n, deaths), exposure / width)
+        q = deaths / n
+        se, lived = np.sqrt(q * (1 - q) / n), width * (1 - q / 2)
+        lower, upper = binomial_limits(deaths, n, plan.level)
+    return [np.where(informed, values, np.nan) for values in (q, se, lower, upper, lived)]
+
+
+def _curves(q: Array, se: Array, lived: Array, width: Array, method: str) -> dict[str, Array]:
+    """Survival at each start with Greenwood's error, and the hazard and density within."""
+    survival = np.cumprod(np.append(1, 1 - q[:-1]))
+    survival[np.maximum.accumulate(survival == 0)] = 0
+    relative = np.append(0, np.cumsum((se / (1 - q)) ** 2)[:-1])
+    slope = 1 / (1 - q) if method == "constant_force" else 1 / (1 - q / 2) ** 2
+    closed = np.where(np.isfinite(width), 1, np.nan)
+    return {
+        "survival": survival,
+        "survival_se": survival * np.sqrt(relative),
+        "hazard": q / lived,
+        "hazard_se": closed * se * slope / width,
+        "density": closed * survival * q / width,
+        "density_se": closed * survival * np.sqrt(q**2 * relative + se**2) / width,
+    }

@@ -1,0 +1,295 @@
+"""The life table as callers see it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from survframe._common import Array, Numbers, choose, frozen, listing, quiet, vector
+from survframe.actuarial import experience
+from survframe.actuarial.experience import ActualToExpected
+from survframe.actuarial.graduation import Graduation, graduate
+from survframe.actuarial.ledger import CLOSING, FRACTIONAL, Ledger, from_law
+from survframe.actuarial.valuation import Valuation, warn_if_cut_short
+from survframe.actuarial.whittaker import Smoother
+from survframe.data import limits
+from survframe.data.grid import slack
+from survframe.data.groups import Groups, no_labels
+from survframe.distributions.derived import as_distribution
+from survframe.plots.tables import COLUMNS, draw_column
+from survframe.results import Result, critical_value, interval, probability_interval, tidy
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@frozen
+class LifeTable(Result, Valuation):
+    """A life table, made by `life_table`, `period_life_table` or `from_distribution`.
+
+    Attributes
+    ----------
+    closing : str
+        The rule for what follows the last age.
+    level : float
+    n, n_dropped : int
+        Records, or for a period table rows, that were used and left out.
+
+    Examples
+    --------
+    >>> import survframe as sf
+    >>> us = sf.datasets.load("us_mortality")
+    >>> us.surv.period_life_table("age", qx="qx", by="sex").summary().estimate.round().tolist()
+    [81.0, 76.0]
+    """
+
+    level: float
+    _name: str
+    _age_label: str
+    _labels: pd.DataFrame
+    _ledgers: list[Ledger]
+    _radix: float = 100_000
+    _basis: str = "mx"
+
+    @classmethod
+    def from_distribution(
+        cls, distribution: Any, ages: Numbers, radix: float = 100_000
+    ) -> LifeTable:
+        """Tabulate a distribution or a fit. The last age starts an open interval.
+
+        Examples
+        --------
+        >>> import survframe as sf
+        >>> table = sf.LifeTable.from_distribution(sf.Uniform(0, 100), [0, 50, 75])
+        >>> table.to_frame().ex.round(6).tolist()
+        [50.0, 25.0, 12.5]
+        """
+        law, edges = as_distribution(distribution, "distribution"), vector("ages", ages)
+        edges = edges[edges < np.inf]
+        if not 2 <= len(edges) <= limits.INTERVALS or edges[0] < 0 or (np.diff(edges) <= 0).any():
+            raise ValueError(
+                f"ages must be 2 to {limits.INTERVALS:,} increasing numbers, none negative."
+            )
+        ledgers = [from_law(law, edges, open_row=True)]
+        return cls(len(edges), 0, 0.95, f"Life table of {law}", "Age", no_labels(), ledgers, radix)
+
+    @property
+    def _grouped(self) -> bool:
+        return not self._labels.columns.empty
+
+    @property
+    def closing(self) -> str:
+        """The rule for what follows the last age."""
+        return " ".join(dict.fromkeys(CLOSING[ledger.rule] for ledger in self._ledgers))
+
+    def _title(self) -> str:
+        return f"{self._name} ({self._size()})"
+
+    def _shown(self) -> pd.DataFrame:
+        table = self.to_frame()
+        seen = [name for name in ("entered", "deaths", "exposure") if name in table]
+        return table[[*table.columns[: self._labels.shape[1] + 2], *seen, "mx", "qx", "lx", "ex"]]
+
+    def _notes(self) -> list[str]:
+        gaps = any(np.isnan(ledger.q).any() for ledger in self._ledgers)
+        return [self.closing] + gaps * ["An age has no exposure; graduate() can bridge it."]
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return the table.
+
+        Returns
+        -------
+        DataFrame
+            The `by` columns, `age`, `width`, `mx`, `qx`, `lx`, `dx`, `Lx`, `Tx`, `ex`, `ax`, and
+            for single ages `curtate_ex`. Where deaths are known: `ex_se`, `qx_se`, `deaths` and
+            `exposure`. From records also `entered` (at the start), `joined` (later), `censored`,
+            `qx_lower`, `qx_upper`, and `survival` (at the start), `hazard` and `density`, each
+            with its `_se`.
+
+        Examples
+        --------
+        >>> import survframe as sf
+        >>> sf.datasets.load("components").surv.life_table(10).to_frame().exposure.tolist()
+        [58.0, 32.0, 20.0, 1.0]
+        """
+        parts = self._columns()
+        names = [name for name in parts[0] if all(name in part for part in parts)]
+        columns = {name: np.concatenate([part[name] for part in parts]) for name in names}
+        return tidy(self._labels, np.array([len(part["age"]) for part in parts]), columns)
+
+    def _columns(self) -> list[dict[str, Array]]:
+        return [ledger.columns(self._radix) for ledger in self._ledgers]
+
+    def summary(self) -> pd.DataFrame:
+        """Return each group's first `age`, and the expectation of life there with its interval.
+
+        Examples
+        --------
+        >>> import survframe as sf
+        >>> table = sf.LifeTable.from_distribution(sf.Uniform(0, 100), [0, 50])
+        >>> table.summary().estimate.round(6).item()
+        50.0
+        """
+        found = [(t.edges[0], t.expectation[0], t.expectation_variance[0]) for t in self._ledgers]
+        age, estimate, variance = np.array(found).T
+        columns = interval(estimate, np.sqrt(variance), critical_value(self.level))
+        return tidy(self._labels, 1, {"age": age, **columns})
+
+    def group(self, *label: Any) -> LifeTable:
+        """Return the table of one group, given its value in each `by` column.
+
+        Examples
+        --------
+        >>> import survframe as sf
+        >>> us = sf.datasets.load("us_mortality")
+        >>> table = us.surv.period_life_table("age", qx="qx", by="sex")
+        >>> len(table.group("female").to_frame())
+        110
+        """
+        keys = list(self._labels.itertuples(False, None))
+        if label not in keys:
+            raise ValueError(f"There is no group {listing(label)}. There are {listing(keys)}.")
+        return replace(self, _labels=no_labels(), _ledgers=[self._ledgers[keys.index(label)]])
+
+    def _each(self, read: Callable[[Ledger], tuple[Array, Array]]) -> tuple[Array, Array]:
+        estimates, errors = zip(*map(read, self._ledgers), strict=True)
+        return np.concatenate(estimates), np.concatenate(errors)
+
+    @quiet
+    def survival(
+        self, times: Numbers, fractional: str = "uniform", *, start: float | None = None
+    ) -> pd.DataFrame:
+        """Return the chance of living to each age.
+
+        Parameters
+        ----------
+        times : float or list of float
+        fractional : {"uniform", "constant_force", "balducci"}
+            How deaths fall within an interval.
+        start : float, optional
+            The age already reached. By default, the table's first.
+
+        Examples
+        --------
+        >>> import survframe as sf
+        >>> table = sf.LifeTable.from_distribution(sf.Uniform(0, 100), range(100))
+        >>> table.survival(80.2, start=60.4).estimate.round(6).item()
+        0.5
+        """
+        times, fractional = vector("times", times), choose("fractional", fractional, FRACTIONAL)
+        if start is not None and (times < start).any():
+            raise ValueError(f"times are ages, so none can be before start, which is {start:g}.")
+
+        def read(ledger: Ledger) -> tuple[Array, Array]:
+            begin = np.array(ledger.edges[0] if start is None else start, float)
+            estimate, se = ledger.survival(begin, times, fractional)
+            if ledger.rule == "truncate":  # The rule cuts sums short; it is no claim that all die.
+                left = ledger.survival(begin, np.maximum(begin, ledger.end))[0]
+                estimate[(times > ledger.end + slack(times)) & (left != 0)] = np.nan
+            return estimate, se
+
+        columns = probability_interval(*self._each(read), critical_value(self.level), "log-log")
+        return tidy(
+            self._labels, len(times), {"time": np.tile(times, len(self._labels)), **columns}
+        )
+
+    def life_expectancy(self, age: Numbers, *, curtate: bool = False) -> pd.DataFrame:
+        """Return the expectation of life at each `age`, with Chiang's interval if deaths are known.
+
+        With `curtate`, only whole years count; the standard error is that of the complete one.
+
+        Examples
+        --------
+        >>> import survframe as sf
+        >>> table = sf.LifeTable.from_distribution(sf.Uniform(0, 100), range(100))
+        >>> table.life_expectancy([0, 60], curtate=True).estimate.round(6).tolist()
+        [49.5, 19.5]
+        """
+        ages = vector("age", age)
+
+        def read(ledger: Ledger) -> tuple[Array, Array]:
+            estimate, se = ledger.expectation_at(ages)
+            warn_if_cut_short(ledger, ages.min())
+            if curtate:
+                whole = [ledger.yearly(x, None)[1:].sum() for x in ages]
+                estimate = np.where(np.isnan(estimate), np.nan, whole)
+            return estimate, se
+
+        columns = interval(*self._each(read), critical_value(self.level))
+        return tidy(self._labels, len(ages), {"age": np.tile(ages, len(self._labels)), **columns})
+
+    def actual_to_expected(self, standard: Any) -> ActualToExpected:
+        """Set the deaths against those that a standard expects on the same exposure.
+
+        Parameters
+        ----------
+        standard : LifeTable, Graduation, Distribution or fit
+            A table with groups is matched to this one's by their labels.
+
+        Examples
+        --------
+        >>> import survframe as sf
+        >>> table = sf.datasets.load("components").surv.life_table(10)
+        >>> table.actual_to_expected(sf.Exponential(0.1)).summary().expected.round(6).item()
+        11.1
+        """
+        standard = standard.table if isinstance(standard, Graduation) else standard
+        if isinstance(standard, LifeTable):
+            theirs = experience.matching(self._labels, standard._labels, standard._ledgers)
+        else:
+            law = as_distribution(standard, "standard")
+            theirs = [from_law(law, ledger.edges, open_row=True) for ledger in self._ledgers]
+        parts = [experience.compare(a, b) for a, b in zip(self._ledgers, theirs, strict=True)]
+        return ActualToExpected(self.n, self.n_dropped, self.level, self._labels, parts)
+
+    def graduate(
+        self,
+        method: str = "whittaker",
+        *,
+        order: int = 2,
+        smoothing: float | None = None,
+        weights: Numbers | str | None = None,
+        extend_to: float | None = None,
+    ) -> Graduation:
+        """Smooth the death rates.
+
+        Parameters
+        ----------
+        method : {"whittaker", "gompertz", "gompertz_makeham"}
+            Whittaker-Henderson smooths log mx, or log qx if the table was built from qx. The laws
+            are fitted by Poisson likelihood, with the hazard taken at the middle of each interval.
+        order : int
+            Of the differences that Whittaker-Henderson penalises.
+        smoothing : float, optional
+            The factor of that penalty. By default, the one with the highest marginal likelihood.
+        weights : list of float or "exposure", optional
+            Least-squares weights, one for each row of the table; "exposure" scales the exposure to
+            sum to 1. By default the fit is by Poisson likelihood, so ages without deaths count.
+        extend_to : float, optional
+            For a law, the last age of the graduated table.
+
+        Examples
+        --------
+        >>> import survframe as sf
+        >>> table = sf.datasets.load("hoel_mice").surv.life_table(100)
+        >>> table.graduate("gompertz", extend_to=1000).table.to_frame().age.max().item()
+        1000.0
+        """
+        return graduate(self, method, Smoother(order, smoothing, weights), extend_to)
+
+    def plot(self, ax: Axes | None = None, *, kind: str = "lx") -> Axes:
+        """Draw the column `kind` against age: "lx", "dx", "ex", "mx" or "qx".
+
+        Examples
+        --------
+        >>> import survframe as sf
+        >>> sf.datasets.load("hoel_mice").surv.life_table(100).plot(kind="ex").get_ylabel()
+        'Expectation of life'
+        """
+        Groups(np.empty(0), self._labels).check_size(limits.PLOTTED_GROUPS)
+        parts = [pd.DataFrame(part) for part in self._columns()]
+        return draw_column(self._labels, parts, choose("kind", kind, COLUMNS), self._age_label, ax)

@@ -1,0 +1,163 @@
+"""Annuities, insurances and premiums: the methods of a life table that involve interest."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from survframe._common import Array, Numbers, choose, vector, whole_number
+from survframe.actuarial.ledger import Ledger
+from survframe.errors import DataError, warn
+
+# From the chances of living 0, 1, 2, ... years and their discount factors, to a present value.
+_Value = Callable[[Array, Array], Any]
+
+
+def warn_if_cut_short(ledger: Ledger, age: float) -> None:
+    """Warn when a value for the rest of life owes much to where the table happens to stop."""
+    if ledger.rule == "truncate" and age < ledger.end:
+        left = ledger.survival(np.array(age), np.array(ledger.end))[0]
+        if left > 0.1:
+            warn(
+                f"The table ends at {ledger.end:g} with {left:.0%} of those aged {age:g} alive. "
+                "They are counted no further. Give a term, choose close=, or graduate by a law."
+            )
+
+
+class Valuation:
+    """Present values of unit payments, at an effective rate of interest for each unit of age.
+
+    Each method returns a float for one age, and an array for several. A table with groups adds a
+    first axis for them. Between whole ages of the table, deaths are taken as uniform.
+    """
+
+    _ledgers: list[Ledger]
+    _grouped: Any
+
+    def _value(
+        self, value: _Value, age: Numbers, interest: float, term: int | None, deferred: int = 0
+    ) -> Any:
+        if not -1 < interest < 1:
+            raise ValueError(f"interest is a fraction, such as 0.05 for 5%, not {interest!r}.")
+        deferred = whole_number("deferred", deferred, 0)
+        steps = None if term is None else deferred + whole_number("term", term, 0)
+
+        def one(ledger: Ledger, x: float) -> float:
+            if ledger.tail is None and x >= ledger.end:
+                raise DataError(f"Age {x:g} is past the end of the table, at {ledger.end:g}.")
+            if steps is None or x + steps > ledger.end + 1e-9:
+                warn_if_cut_short(ledger, x)
+            alive = np.append(
+                ledger.yearly(x, steps), np.zeros(0 if steps is not None else deferred)
+            )
+            discount = np.exp(np.minimum(-np.log1p(interest) * np.arange(len(alive)), 700))
+            return float(value(alive[deferred:], discount[deferred:]))
+
+        found = np.array([[one(ledger, x) for x in vector("age", age)] for ledger in self._ledgers])
+        found = found[:, 0] if np.isscalar(age) else found
+        found = found if self._grouped else found[0]
+        return float(found) if np.ndim(found) == 0 else found
+
+    def annuity_due(
+        self, age: Numbers, interest: float, term: int | None = None, *, deferred: int = 0
+    ) -> Any:
+        """Value 1 paid at the start of each year while alive: for life, or for `term` years.
+
+        Payments begin after `deferred` years.
+
+        Examples
+        --------
+        >>> import survframe as sf
+        >>> law = sf.GompertzMakeham(0.00022, 2.7e-6, 1.124)
+        >>> table = sf.LifeTable.from_distribution(law, range(20, 121))
+        >>> round(table.annuity_due(65, 0.05), 4)
+        13.5498
+        """
+        return self._value(lambda p, v: p[:-1] @ v[:-1], age, interest, term, deferred)
+
+    def annuity_immediate(
+        self, age: Numbers, interest: float, term: int | None = None, *, deferred: int = 0
+    ) -> Any:
+        """Value 1 paid at the end of each year while alive, with the options of `annuity_due`.
+
+        Examples
+        --------
+        >>> import survframe as sf
+        >>> table = sf.LifeTable.from_distribution(sf.Uniform(0, 4), range(4))
+        >>> round(table.annuity_immediate(0, 0), 6)
+        1.5
+        """
+        return self._value(lambda p, v: p[1:] @ v[1:], age, interest, term, deferred)
+
+    def insurance(
+        self, age: Numbers, interest: float, term: int | None = None, *, deferred: int = 0
+    ) -> Any:
+        """Value 1 paid at the end of the year of death, with the options of `annuity_due`.
+
+        Examples
+        --------
+        >>> import survframe as sf
+        >>> table = sf.LifeTable.from_distribution(sf.Uniform(0, 4), range(4))
+        >>> round(table.insurance(0, 0, term=3), 6)
+        0.75
+        """
+        return self._value(lambda p, v: -np.diff(p) @ v[1:], age, interest, term, deferred)
+
+    def pure_endowment(self, age: Numbers, interest: float, term: int) -> Any:
+        """Value 1 paid after `term` years to those still alive.
+
+        Examples
+        --------
+        >>> import survframe as sf
+        >>> table = sf.LifeTable.from_distribution(sf.Uniform(0, 4), range(4))
+        >>> round(table.pure_endowment(0, 0.25, 1), 6)
+        0.6
+        """
+        return self._value(lambda p, v: p[-1] * v[-1], age, interest, whole_number("term", term, 0))
+
+    def endowment(self, age: Numbers, interest: float, term: int) -> Any:
+        """Value 1 paid at the end of the year of death, or after `term` years if that is sooner.
+
+        Examples
+        --------
+        >>> import survframe as sf
+        >>> table = sf.LifeTable.from_distribution(sf.Uniform(0, 4), range(4))
+        >>> round(table.endowment(0, 0.25, 1), 6)
+        0.8
+        """
+        return self.insurance(age, interest, term) + self.pure_endowment(age, interest, term)
+
+    def net_premium(
+        self,
+        age: Numbers,
+        interest: float,
+        term: int | None = None,
+        *,
+        benefit: str = "insurance",
+        paying: int | None = None,
+    ) -> Any:
+        """Return the level premium, due yearly in advance, that buys a benefit of 1.
+
+        Parameters
+        ----------
+        age, interest, term
+            As for the benefit.
+        benefit : {"insurance", "endowment", "pure_endowment"}
+        paying : int, optional
+            The most years for which premiums are paid. By default, `term`.
+
+        Examples
+        --------
+        >>> import survframe as sf
+        >>> table = sf.LifeTable.from_distribution(sf.Uniform(0, 4), range(4))
+        >>> round(table.net_premium(0, 0), 6)
+        0.4
+        """
+        value = getattr(
+            self, choose("benefit", benefit, ["insurance", "endowment", "pure_endowment"])
+        )
+        years = term if paying is None else paying
+        years = None if years is None else whole_number("The number of premiums", years)
+        return value(age, interest, term) / self.annuity_due(age, interest, years)

@@ -1,0 +1,143 @@
+"""Whittaker-Henderson smoothing of log rates."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from survframe._common import Array, Numbers, frozen, quiet, whole_number
+from survframe._lazy import optimize
+from survframe._newton import Evaluation, maximise
+from survframe.data import limits
+from survframe.errors import ConvergenceError, DataError
+
+
+@frozen
+class Smoothed:
+    """Smoothed log rates, their standard errors, and the effective number of parameters."""
+
+    log_rate: Array
+    se: Array
+    edf: float
+    smoothing: float
+    criterion: float
+
+
+@frozen
+class Penalty:
+    """The sum of squared differences, in the basis where it is diagonal.
+
+    Working there keeps the equations well conditioned however large the smoothing.
+    """
+
+    basis: Array
+    strength: Array
+    order: int
+
+    @classmethod
+    def of(cls, ages: Array, order: int) -> Penalty:
+        """Divided differences, which on evenly spaced ages are the plain ones."""
+        differences, x = np.eye(len(ages)), ages / np.median(np.diff(ages))
+        for k in range(1, order + 1):
+            differences = k * np.diff(differences, axis=0) / (x[k:] - x[:-k])[:, None]
+        _, sizes, basis = np.linalg.svd(differences)
+        return cls(basis.T, np.append(sizes**2, np.zeros(order)), order)
+
+    def inverse(self, weights: Array, smoothing: float) -> tuple[Array, float]:
+        """The inverse of the penalised information, and the log of its relative determinant."""
+        matrix = (self.basis.T * weights) @ self.basis + np.diag(smoothing * self.strength)
+        spread = np.sqrt(np.diag(matrix))
+        scaled = matrix / np.outer(spread, spread)
+        log_det = np.linalg.slogdet(scaled)[1] + 2 * np.log(spread).sum()
+        log_det -= (len(weights) - self.order) * math.log(smoothing)
+        return np.linalg.inv(scaled) / np.outer(spread, spread), float(log_det)
+
+    def variances(self, inverse: Array) -> Array:
+        """The diagonal of that inverse, by age."""
+        return np.sum((self.basis @ inverse) * self.basis, axis=1)
+
+
+@frozen
+class Smoother:
+    """The caller's options."""
+
+    order: int = 2
+    smoothing: float | None = None
+    weights: Numbers | str | None = None
+
+    def _penalty(self, ages: Array, informed: Array) -> Penalty:
+        order = whole_number("order", self.order)
+        if len(ages) > limits.SMOOTHED_AGES:
+            raise DataError(f"At most {limits.SMOOTHED_AGES:,} ages can be smoothed. Widen them.")
+        if informed.sum() <= order:
+            raise DataError(f"Order {order} needs deaths at {order + 1} ages or more. Lower it.")
+        return Penalty.of(ages, order)
+
+    def _choose(self, fit: Callable[[float], Smoothed], typical: float) -> Smoothed:
+        """Fit at the given smoothing, or at the one that maximises the marginal likelihood."""
+        if self.smoothing is not None:
+            if not 0 <= self.smoothing < np.inf:
+                raise ValueError(f"smoothing must be 0 or more, not {self.smoothing!r}.")
+            return fit(self.smoothing or 1e-12 * typical)
+
+        def loss(power: float) -> float:
+            return fit(typical * 10**power).criterion
+
+        best = min(range(6 + 2 * self.order, -5, -1), key=loss)
+        found = optimize.minimize_scalar(loss, bounds=(best - 1, best + 1), options={"xatol": 1e-4})
+        return fit(typical * 10**found.x)
+
+    @quiet
+    def least_squares(self, ages: Array, rates: Array, weights: Array) -> Smoothed:
+        """The classical method. An age whose rate has no logarithm gets no weight."""
+        usable = (rates > 0) & (rates < np.inf) & (weights > 0)
+        y, weights = np.where(usable, np.log(rates), 0), np.where(usable, weights, 0)
+        penalty = self._penalty(ages, usable)
+        free = usable.sum() - penalty.order
+
+        def fit(smoothing: float) -> Smoothed:
+            inverse, log_det = penalty.inverse(weights, smoothing)
+            coefficients = inverse @ ((weights * y) @ penalty.basis)
+            smooth, variances = penalty.basis @ coefficients, penalty.variances(inverse)
+            scale = (
+                weights @ (y - smooth) ** 2 + smoothing * penalty.strength @ coefficients**2
+            ) / free
+            criterion = free * np.log(scale + 1e-300) + log_det
+            return Smoothed(
+                smooth, np.sqrt(scale * variances), float(weights @ variances), smoothing, criterion
+            )
+
+        return self._choose(fit, float(weights.mean()))
+
+    @quiet
+    def poisson(self, ages: Array, deaths: Array, exposure: Array) -> Smoothed:
+        """Penalised Poisson likelihood, of which the classical method is the first step."""
+        deaths = np.where(exposure > 0, deaths, 0)
+        penalty = self._penalty(ages, deaths > 0)
+        basis = penalty.basis
+        start = np.log(deaths.sum() / exposure.sum()) * basis.sum(axis=0)
+
+        def fit(smoothing: float) -> Smoothed:
+            stiffness = smoothing * penalty.strength
+
+            def evaluate(values: Array) -> Evaluation:
+                log_rate = basis @ values
+                expected = exposure * np.exp(log_rate)
+                value = deaths @ log_rate - expected.sum() - stiffness @ values**2 / 2
+                score = (deaths - expected) @ basis - stiffness * values
+                return float(value), score, (basis.T * expected) @ basis + np.diag(stiffness)
+
+            optimum = maximise(evaluate, start, steps=200, reach=20)
+            if not np.isfinite(optimum.value):
+                raise ConvergenceError("The smoothing did not converge. Lower the order.")
+            start[:] = optimum.point
+            expected = exposure * np.exp(basis @ start)
+            inverse, log_det = penalty.inverse(expected, smoothing)
+            variances, criterion = penalty.variances(inverse), log_det - 2 * optimum.value
+            return Smoothed(
+                basis @ start, np.sqrt(variances), float(expected @ variances), smoothing, criterion
+            )
+
+        return self._choose(fit, float(deaths.mean()))
