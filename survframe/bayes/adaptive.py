@@ -165,7 +165,8 @@ class AdaptiveBayes(BayesEstimate):
             shape = criterion.minimise()
             return np.array([criterion.log_level(shape), shape])
 
-        return resample.bootstrap(self._criterion.sample, estimate, self._bootstrap, self._seed)
+        sample = self._criterion.sample
+        return np.array(resample.bootstrap(sample, estimate, self._bootstrap, self._seed))
 
     @quiet
     def summary(self) -> pd.DataFrame:
@@ -199,7 +200,7 @@ class AdaptiveBayes(BayesEstimate):
         """
         kind, form = choose("kind", kind, ["distance", "survival", "probability"]), self._model.form
         if kind != "distance":
-            return self._overlay(f"{form.title}, adaptive Bayes", kind, ax)
+            return self._overlay(f"{form.title}, adaptive Bayes", self.distribution, kind, ax)
         shapes = np.linspace(0, max(2 * self._shape, self._criterion.unit / 2), 121)
         curve = form.natural(shapes), np.array([self._criterion(shape) for shape in shapes])
         best = form.natural(self._shape), self.minimum
@@ -227,8 +228,7 @@ def adaptive_bayes(
             ConvergenceWarning,
         )
     head = (sample.n, sample.n_dropped, sample.n_events, level, model, sample)
-    # The bootstrap runs later, so settle its seed now.
-    settled = int(np.random.default_rng(seed).integers(2**63))
+    settled = resample.settle(seed)
     return AdaptiveBayes(
         *head, criterion.log_level(shape), shape, criterion(shape), criterion, bootstrap, settled
     )

@@ -70,6 +70,6 @@ class BayesEstimate(Result):
         times = vector("times", times)
         return pd.DataFrame({"time": times, **self._survival(times)})
 
-    def _overlay(self, title: str, kind: str, ax: Axes | None) -> Axes:
-        paper = Overlay(title, self.distribution, lambda _, t: self.survival(t), self._sample)
-        return paper.draw(kind, ax)
+    def _overlay(self, title: str, law: Distribution, kind: str, ax: Axes | None) -> Axes:
+        """`law` stands in for the part of the curve that truncated data do not show."""
+        return Overlay(title, law, lambda _, t: self.survival(t), self._sample).draw(kind, ax)

@@ -125,6 +125,7 @@ def compare_estimators(sample: Sample, family: str, bins: Numbers | None) -> Est
         )
         notes = [str(warning.message) for warning in caught]
         notes += ["Uses cell midpoints."] if getattr(found, "midpoints", False) else []
+        notes += found._notes() if name == "bayes" else []
         rows[name] = {**params, **test.summary().iloc[0], "note": " ".join(notes)}
         cells[name] = test.to_frame()["expected"]
     columns = [*FORMS[family].names, "statistic", "df", "p", "note"]

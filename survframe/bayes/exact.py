@@ -47,6 +47,15 @@ class Bayes(BayesEstimate):
         return f"{self._model.form.title} posterior ({self._size()}, {self.n_events:,} events)"
 
     @property
+    def _typical_log_level(self) -> float:
+        return float(np.exp(self._nodes.log_weight) @ self._nodes.levels.log_mean)
+
+    def _notes(self) -> list[str]:
+        name = self._model.form.names[0]
+        note = f"The mean of {name} is well above its typical value: predict with survival()."
+        return [note] if self._log_level - self._typical_log_level > 0.2 else []
+
+    @property
     def _tails(self) -> Array:
         return np.array([1 - self.level, 1 + self.level]) / 2
 
@@ -128,9 +137,10 @@ class Bayes(BayesEstimate):
             choose("kind", kind, ["posterior", "survival", "probability"]),
             self._model.form,
         )
-        if kind != "posterior":
-            return self._overlay(f"{form.title}, predictive", kind, ax)
         nodes = self._nodes
+        if kind != "posterior":
+            central = form.law(self._typical_log_level, self._shape)
+            return self._overlay(f"{form.title}, predictive", central, kind, ax)
         limits = nodes.quantile(self._tails)
         low, high = nodes.quantile(np.array([2e-4, 1 - 2e-4]))
         shapes = np.sort([*np.linspace(low, high, 200), *limits])
