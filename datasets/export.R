@@ -22,3 +22,9 @@ keep(data.frame(
   sex = rep(colnames(hazard), each = nrow(hazard)), age = seq_len(nrow(hazard)) - 1,
   qx = round(1 - exp(-365.25 * c(hazard)), 6)
 ), "us_mortality")
+
+keep(transform(mgus2,
+  time = ifelse(pstat == 1, ptime, futime),
+  cause = ifelse(pstat == 1, "progression", ifelse(death == 1, "death", "censored"))
+), "mgus2")
+keep(heart, "stanford_heart_episodes")

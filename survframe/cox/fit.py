@@ -87,16 +87,18 @@ def fit_cox(sample: Sample, formula: Formula, settings: Settings) -> Cox:
         covariates = pd.DataFrame(x * scale + centre, columns=design.names)
         model, solution = _through_lifelines(sample, covariates, scale, problem, settings)
     solution = solution or problem.solve()
-    covariance = solution.covariance
-    if robust:
-        covariance = (
-            covariance @ outer_sum(sample, likelihood.score_residuals(solution.beta)) @ covariance
-        )
+    covariance = sandwich(sample, likelihood, solution) if robust else solution.covariance
     estimates = Coefficients(design, centre, scale, solution, covariance)
     engine = "native" if model is None else "lifelines"
     head = (sample.n, sample.n_dropped, sample.n_events, settings.level, robust, estimates)
     fitted = Fitted(sample, likelihood, estimates)
     return Cox(*head, settings.ties, settings.penalty, engine, model, fitted)
+
+
+def sandwich(sample: Sample, likelihood: PartialLikelihood, solution: Solution) -> Array:
+    """The robust covariance."""
+    middle = outer_sum(sample, likelihood.score_residuals(solution.beta))
+    return solution.covariance @ middle @ solution.covariance
 
 
 def _engine(sample: Sample, likelihood: PartialLikelihood, settings: Settings) -> str:

@@ -2,20 +2,25 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable, Sequence
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from survframe._common import Array, Numbers, frozen, probabilities, quiet, vector
+from survframe.cox.adjusted import adjusted_survival
 from survframe.cox.coefficients import HazardRegression
 from survframe.cox.concordance import concordance
 from survframe.cox.predict import Fitted
+from survframe.cox.proportionality import ProportionalHazards, Transform, check_proportional_hazards
+from survframe.cox.residuals import plot_martingale, residuals
 from survframe.data.formulas import as_frame, row_labels
 from survframe.data.segments import Segments
 from survframe.errors import DataError
 from survframe.nonparametric.curve import quantile_columns
+from survframe.plots import steps
 from survframe.results import (
     HypothesisTest,
     chi_square_test,
@@ -24,6 +29,9 @@ from survframe.results import (
     quadratic_form,
     tidy,
 )
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 @frozen
@@ -216,3 +224,111 @@ class Cox(HazardRegression):
         )
         columns = {"time": times.time, "cumulative_hazard": hazard, **survival}
         return tidy(baseline.strata, times.segments.lengths, columns)
+
+    def residuals(self, kind: str = "martingale") -> Any:
+        """Return residuals on the index of the caller's frame, in its order.
+
+        Parameters
+        ----------
+        kind : str
+            "martingale" and "deviance" give a Series. "score", "dfbeta" and "dfbetas" give a
+            column for each term. Those have NaN for dropped rows. "schoenfeld" and
+            "scaled_schoenfeld" have only the rows with an event. With counts, a value belongs to
+            each copy of its row.
+
+        Examples
+        --------
+        >>> import survframe as sf
+        >>> residuals = sf.datasets.load("lung").surv.cox("age + sex").residuals("martingale")
+        >>> len(residuals), bool(abs(residuals.sum()) < 1e-9)
+        (228, True)
+        """
+        return residuals(self._fitted, kind)
+
+    def check_proportional_hazards(
+        self, transform: Transform = "km", *, terms: bool = True
+    ) -> ProportionalHazards:
+        """Test whether each coefficient drifts with time, as R's cox.zph does.
+
+        Parameters
+        ----------
+        transform : {"km", "rank", "log", "identity"} or function
+            The scale of time on which a drift is sought.
+        terms : bool
+            Test the columns of a category or a spline together, and not one by one.
+
+        Examples
+        --------
+        >>> import survframe as sf
+        >>> cox = sf.datasets.load("veteran").surv.cox("karno + age + trt + diagtime")
+        >>> cox.check_proportional_hazards().summary().statistic.round(4).tolist()
+        [12.0368, 2.1026, 0.2815, 0.0296, 19.3386]
+        """
+        return check_proportional_hazards(self._fitted, transform, self.penalty * self.n, terms)
+
+    def plot_martingale(self, covariate: Any, ax: Axes | None = None) -> Axes:
+        """Draw martingale residuals against a covariate; a bend in the curve asks for another form.
+
+        Parameters
+        ----------
+        covariate : column name or Series
+            A column of the model, or any numbers with one for each row of the caller's frame.
+        ax : matplotlib Axes, optional
+
+        Examples
+        --------
+        >>> import survframe as sf
+        >>> lung = sf.datasets.load("lung")
+        >>> lung.surv.cox("sex").plot_martingale(lung["age"]).get_xlabel()
+        'age'
+        """
+        return plot_martingale(self._fitted, covariate, ax)
+
+    def adjusted_survival(
+        self, times: Numbers, by: Hashable | None = None, *, values: Sequence[Any] | None = None
+    ) -> pd.DataFrame:
+        """Average the predicted survival over the sample, with everyone set to each value of `by`.
+
+        Parameters
+        ----------
+        times : float or list of float
+        by : column name, optional
+            A covariate or a stratum of the model.
+        values : list, optional
+            By default, all the values that `by` takes.
+
+        Examples
+        --------
+        >>> import survframe as sf
+        >>> cox = sf.datasets.load("lung").surv.cox("age + sex")
+        >>> cox.adjusted_survival(365, "sex").sex.tolist()
+        [1, 2]
+        """
+        times = vector("times", times)
+        labels, estimate, se = adjusted_survival(self._fitted, times, by, values)
+        columns = probability_interval(estimate, se, critical_value(self.level), "log-log")
+        return tidy(labels, len(times), {"time": np.tile(times, len(labels)), **columns})
+
+    def plot_adjusted(
+        self,
+        by: Hashable | None = None,
+        ax: Axes | None = None,
+        *,
+        values: Sequence[Any] | None = None,
+    ) -> Axes:
+        """Draw the curves of `adjusted_survival`.
+
+        Examples
+        --------
+        >>> import survframe as sf
+        >>> len(sf.datasets.load("lung").surv.cox("age + sex").plot_adjusted("sex").lines)
+        2
+        """
+        sample, events = self._fitted.sample, np.unique(self._fitted.baseline.times.time)
+        times = np.append(events[:: 1 + len(events) // 300], sample.time.max())
+        table = self.adjusted_survival(times, by, values=values)
+        curves = [table.iloc[i : i + len(times)] for i in range(0, len(table), len(times))]
+        labels = table.iloc[:: len(times), : int(by is not None)]
+        start = float(sample.filled(sample.entry, 0.0).min())
+        drawn = steps.Steps(labels, curves, start, 1.0, sample.time_label)
+        return steps.draw(drawn, "Adjusted survival probability", steps.Options(), ax)

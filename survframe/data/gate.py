@@ -31,6 +31,9 @@ class Source(Protocol):
     def headline(self) -> str:
         """The size of the data, in a few words."""
 
+    def whole(self, method: str) -> Bound:
+        """The rows themselves, for a method that cannot work from counts."""
+
     def select(
         self,
         by: Columns = None,
@@ -59,6 +62,7 @@ class Recipe:
 
     method: str
     arguments: dict[str, Any]
+    then: str = ""
 
     @classmethod
     def of(cls, method: str, given: Mapping[str, Any]) -> Recipe:
@@ -130,6 +134,10 @@ class Bound:
         if "cluster" in found:
             found["cluster"] = found["cluster"].codes
         return replace(_simplified(sample), n_dropped=n_dropped, **found), dropped
+
+    def whole(self, method: str) -> Bound:
+        """The rows themselves."""
+        return self
 
     def enforce(self, gaps: Gaps) -> None:
         """Under missing="raise", refuse what would be dropped."""

@@ -5,6 +5,7 @@ from __future__ import annotations
 import warnings
 from collections.abc import Callable
 from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 
@@ -12,6 +13,8 @@ from survframe._common import Array, Seed, whole_number
 from survframe._progress import progress
 from survframe.data.sample import ROW_ARRAYS, Sample, total
 from survframe.errors import ConvergenceError, ConvergenceWarning, warn
+
+_T = TypeVar("_T")
 
 
 def collapse(sample: Sample) -> Sample:
@@ -36,8 +39,8 @@ def resample(sample: Sample, rng: np.random.Generator) -> Sample:
     return replace(sample, counts=counts).take(counts > 0)
 
 
-def replicate(statistic: Callable[[np.random.Generator], Array], times: int, seed: Seed) -> Array:
-    """Stack a random statistic's values, and report the replicates that have none."""
+def replicate(statistic: Callable[[np.random.Generator], _T], times: int, seed: Seed) -> list[_T]:
+    """List a random statistic's values, and report the replicates that have none."""
     rng, values = np.random.default_rng(seed), []
     with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
         for _ in progress(range(whole_number("bootstrap", times, 2)), "Bootstrap"):
@@ -50,12 +53,12 @@ def replicate(statistic: Callable[[np.random.Generator], Array], times: int, see
         raise ConvergenceError(f"{failed}. The data are too few for a bootstrap.")
     if len(values) < times:
         warn(f"{failed}, and were left out.", ConvergenceWarning)
-    return np.array(values)
+    return values
 
 
 def bootstrap(
-    sample: Sample, statistic: Callable[[Sample], Array], times: int, seed: Seed
-) -> Array:
+    sample: Sample, statistic: Callable[[Sample], _T], times: int, seed: Seed
+) -> list[_T]:
     """A statistic on resampled data. Row order and counts do not change the draws."""
     distinct = collapse(sample)
     return replicate(lambda rng: statistic(resample(distinct, rng)), times, seed)
@@ -67,3 +70,8 @@ def percentile_interval(estimate: Array, draws: Array, level: float) -> dict[str
     method = "linear" if np.isfinite(draws).all() else "nearest"
     lower, upper = np.quantile(draws, tails, axis=0, method=method)  # type: ignore[call-overload]
     return {"estimate": estimate, "se": draws.std(axis=0, ddof=1), "lower": lower, "upper": upper}
+
+
+def settle(seed: Seed) -> int:
+    """A fixed seed for a bootstrap that will run later."""
+    return int(np.random.default_rng(seed).integers(2**63))

@@ -114,6 +114,15 @@ class Sample:
             return self
         return replace(self, time=(self.time + self.last_seen) / 2, upper=None)
 
+    def ends_of_follow_up(self) -> tuple[Array, Array]:
+        """Which rows are a subject's first episode in their group, and which the last."""
+        first, last = np.ones((2, len(self)), bool)
+        if self.subject is not None:
+            unit = self.subject * len(self.labels) + self.group_codes
+            order = np.lexsort((self.time, unit))
+            first[order[1:]] = last[order[:-1]] = np.diff(unit[order]) != 0
+        return first, last
+
     def cause_number(self, cause: Any) -> int:
         """The code of a cause, as `cause` holds it."""
         if not self.causes:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -10,7 +10,8 @@ import numpy as np
 import pandas as pd
 
 from survframe._common import Array, Numbers, choose, frozen, quiet, vector
-from survframe.data.groups import label_text
+from survframe.data import limits
+from survframe.data.groups import Groups, label_text
 from survframe.plots import style
 from survframe.plots.risk_table import draw_risk_table, table_height
 
@@ -23,13 +24,17 @@ _MOST_MARKS = 200
 
 @frozen
 class Steps:
-    """For each row of `labels`, a frame of time, estimate, lower, upper and maybe censored."""
+    """For each row of `labels`, a frame of time, estimate, lower, upper and maybe censored.
+
+    With `causes`, each row has one such frame for each of them.
+    """
 
     labels: pd.DataFrame
     curves: list[pd.DataFrame]
     start: float
     initial: float
     time_label: str
+    causes: Sequence[str] = ()
 
     @quiet
     def transformed(self, function: Callable[[Any], Any]) -> Steps:
@@ -46,6 +51,11 @@ class Options:
     censor_marks: bool = False
     at_risk: bool | Numbers = False
     count: Callable[[Array], Array] | None = None
+
+
+def check_groups(labels: pd.DataFrame) -> None:
+    """Refuse more groups than a plot can show."""
+    Groups(np.empty(0), labels).check_size(limits.PLOTTED_GROUPS)
 
 
 def draw_survival(steps: Steps, kind: str, options: Options, ax: Axes | None) -> Axes:
@@ -68,18 +78,32 @@ def draw(steps: Steps, y_label: str, options: Options, ax: Axes | None) -> Axes:
     tabled = options.count is not None and options.at_risk is not False
     ax = style.prepare(ax, 4.0 + (table_height(names) if tabled else 0))
     # Many overlapping bands hide the lines that they belong to.
-    options = replace(options, band=options.band and len(names) <= 6)
-    lines = [_draw_one(ax, steps, k, options) for k in range(len(names))]
+    options = replace(options, band=options.band and len(steps.curves) <= 6)
+    lines = [_draw_one(ax, steps, k, options) for k in range(len(steps.curves))]
     end = max(float(curve["time"].max()) for curve in steps.curves)
     ax.set_xlim(steps.start, end + 0.02 * (end - steps.start) if end > steps.start else end + 1)
     ax.set_ylim(bottom=0)
     style.label_axes(ax, steps.time_label, y_label)
-    if not steps.labels.columns.empty:
-        style.legend(ax, lines, names, style.legend_title(steps.labels), _free_corner(steps))
+    if entries := _entries(steps, names):
+        style.legend(ax, lines, entries, style.legend_title(steps.labels), _free_corner(steps))
     if tabled and options.count is not None:
         times = None if options.at_risk is True else vector("at_risk", options.at_risk)
         draw_risk_table(ax, names, options.count, times)
     return ax
+
+
+def _entries(steps: Steps, groups: list[str]) -> list[str]:
+    if steps.labels.columns.empty:
+        return list(steps.causes)
+    return [f"{group}: {cause}" for group in groups for cause in steps.causes] or groups
+
+
+def _look(steps: Steps, k: int) -> dict[str, Any]:
+    """With both groups and causes, colour tells the group and dashes the cause."""
+    if len(steps.labels) == 1 or len(steps.causes) < 2:
+        return style.line_style(k)
+    group, cause = divmod(k, len(steps.causes))
+    return style.line_style(cause) | {"color": style.line_style(group)["color"]}
 
 
 def _free_corner(steps: Steps) -> str:
@@ -91,7 +115,7 @@ def _free_corner(steps: Steps) -> str:
 
 
 def _draw_one(ax: Axes, steps: Steps, k: int, options: Options) -> Any:
-    curve, look = steps.curves[k], style.line_style(k)
+    curve, look = steps.curves[k], _look(steps, k)
     shown = curve.iloc[style.thin(curve["time"].to_numpy(), curve["estimate"].to_numpy())]
     time = np.append(steps.start, shown["time"])
     estimate, lower, upper = (np.append(steps.initial, shown[name]) for name in _VALUES)

@@ -1,0 +1,74 @@
+"""Cutting follow-up into episodes."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from survframe._common import Array, Numbers, vector
+from survframe.data import limits
+from survframe.data.gate import Bound
+from survframe.data.grid import slack
+from survframe.data.sample import Sample
+from survframe.errors import DataError
+
+
+def split(bound: Bound, at: Numbers) -> Bound:
+    """Give each row one episode between each pair of cuts that it is followed across."""
+    sample, cuts = bound.sample, np.unique(vector("at", at))
+    if (cuts < 0).any():
+        raise ValueError("at holds a negative time. Cut at times of 0 or more.")
+    bound.complete(None, None, (), None)[0].require("split")
+    cuts, entry = cuts[(cuts > 0) & (cuts < np.inf)], sample.filled(sample.entry, 0.0)
+    first = np.searchsorted(cuts, entry + slack(entry), "right")
+    pieces = np.maximum(np.searchsorted(cuts, sample.time - slack(sample.time)) - first, 0) + 1
+    for unusable in bound.gaps.values():
+        pieces[unusable] = 1
+    if pieces.sum() > limits.EXPANDED_ROWS:
+        raise DataError(
+            f"The cuts make {pieces.sum():,} rows, over {limits.EXPANDED_ROWS:,}. Use fewer."
+        )
+    rows = np.repeat(np.arange(len(sample)), pieces)
+    step = np.arange(len(rows)) - np.repeat(np.cumsum(pieces) - pieces, pieces)
+    episode, last, edges = first[rows] + step, step == pieces[rows] - 1, np.append(cuts, np.inf)
+    start = np.where(step == 0, entry[rows], edges[episode - 1])
+    stop = np.where(last, sample.time[rows], edges[episode])
+
+    frame = bound.frame.take(rows)
+    subject = rows if sample.subject is None else sample.subject[rows]
+    cut = _reshaped(sample, rows, start, stop, last)
+    _add(
+        frame,
+        {"start": start, "stop": stop, "event": cut.event.astype(int), "episode": episode + 1},
+    )
+    assert bound.recipe is not None
+    return replace(
+        bound,
+        frame=frame,
+        sample=replace(cut, subject=subject, index=frame.index),
+        gaps={reason: mask[rows] for reason, mask in bound.gaps.items()},
+        recipe=replace(bound.recipe, then=f"{bound.recipe.then}.split({cuts.tolist()})"),
+    )
+
+
+def _reshaped(sample: Sample, rows: Array, start: Array, stop: Array, last: Array) -> Sample:
+    taken = sample.take(rows)
+    if sample.entry is None and (sample.event & (sample.time == 0)).any():
+        # Without entry everyone is at risk at time 0 itself, and must stay so.
+        start = np.where(start == 0, -1e-300, start)
+    cause = None if taken.cause is None else taken.cause * last
+    return replace(
+        taken, time=stop, event=taken.event & last, entry=start, cause=cause, upper=None, rows=None
+    )
+
+
+def _add(frame: pd.DataFrame, columns: dict[str, Array]) -> None:
+    """Add columns, and move any that hold their names aside."""
+    for name, values in columns.items():
+        aside = name
+        while aside in frame.columns:
+            aside += "_unsplit"
+        frame.rename(columns={name: aside}, inplace=True)
+        frame.insert(frame.shape[1], name, values)
