@@ -9,7 +9,9 @@ from survframe.actuarial.table import LifeTable
 from survframe.bayes.adaptive import AdaptiveBayes
 from survframe.bayes.comparison import EstimatorComparison
 from survframe.bayes.exact import Bayes
+from survframe.cox.fine_gray import FineGray
 from survframe.cox.model import Cox
+from survframe.cox.proportionality import ProportionalHazards
 from survframe.distributions.base import Distribution
 from survframe.distributions.custom import from_cumulative_hazard, from_hazard
 from survframe.distributions.derived import mixed_exponential, series
@@ -22,10 +24,13 @@ from survframe.distributions.shape import HazardShape
 from survframe.errors import ConvergenceError, ConvergenceWarning, DataError, DataWarning
 from survframe.lifetimes import Lifetimes
 from survframe.nonparametric.compare_means import MeanComparison
+from survframe.nonparametric.incidence import CumulativeIncidence
 from survframe.nonparametric.kaplan_meier import KaplanMeier
 from survframe.nonparametric.logrank import LogRank
 from survframe.nonparametric.nelson_aalen import NelsonAalen
+from survframe.nonparametric.smooth_hazard import SmoothHazard
 from survframe.nonparametric.ttt import BarlowProschan, TotalTimeOnTest
+from survframe.nonparametric.turnbull import Turnbull
 from survframe.parametric.goodness import ChiSquareFit
 from survframe.parametric.result import ParametricFit
 from survframe.planning import (
@@ -46,12 +51,14 @@ __all__ = [
     "ConvergenceError",
     "ConvergenceWarning",
     "Cox",
+    "CumulativeIncidence",
     "DataError",
     "DataWarning",
     "Distribution",
     "EstimatorComparison",
     "Exponential",
     "Family",
+    "FineGray",
     "Gamma",
     "GeneralizedGamma",
     "Gompertz",
@@ -70,7 +77,10 @@ __all__ = [
     "NelsonAalen",
     "ParametricFit",
     "PiecewiseExponential",
+    "ProportionalHazards",
+    "SmoothHazard",
     "TotalTimeOnTest",
+    "Turnbull",
     "Uniform",
     "Weibull",
     "__version__",

@@ -18,20 +18,25 @@ from survframe.bayes.comparison import EstimatorComparison, compare_estimators
 from survframe.bayes.exact import Bayes, bayes
 from survframe.bayes.forms import Model
 from survframe.cox import fit as cox_fit
+from survframe.cox.fine_gray import FineGray, fine_gray
 from survframe.cox.model import Cox
+from survframe.data.episodes import split
 from survframe.data.gate import Source
 from survframe.distributions.family import Family
 from survframe.nonparametric.compare_means import MeanComparison, compare_restricted_means
 from survframe.nonparametric.describe import describe
+from survframe.nonparametric.incidence import CumulativeIncidence, cumulative_incidence
 from survframe.nonparametric.kaplan_meier import KaplanMeier, kaplan_meier
 from survframe.nonparametric.logrank import LogRank, Weighting, logrank
 from survframe.nonparametric.nelson_aalen import NelsonAalen, nelson_aalen
+from survframe.nonparametric.smooth_hazard import SmoothHazard, smooth_hazard
 from survframe.nonparametric.ttt import (
     BarlowProschan,
     TotalTimeOnTest,
     barlow_proschan,
     total_time_on_test,
 )
+from survframe.nonparametric.turnbull import Turnbull, turnbull
 from survframe.parametric.compare import compare_fits
 from survframe.parametric.fit import Request, fit
 from survframe.parametric.goodness import Check, goodness_of_fit
@@ -113,6 +118,75 @@ class Analyses:
         0.125
         """
         return nelson_aalen(self._data().select(by), level, start)
+
+    def smooth_hazard(
+        self,
+        by: Columns = None,
+        bandwidth: float | None = None,
+        *,
+        end: float | None = None,
+        level: float = 0.95,
+    ) -> SmoothHazard:
+        """Estimate the hazard with an Epanechnikov kernel, corrected at both ends.
+
+        Parameters
+        ----------
+        by : column name or list of them, optional
+        bandwidth : float, optional
+            The kernel's half width. By default 0.7 times the range, over the fifth root of the
+            number of events.
+        end : float, optional
+            Where the range ends. By default, at the last time with ten at risk.
+        level : float
+
+        Examples
+        --------
+        >>> import survframe as sf
+        >>> sf.datasets.load("lung").surv.smooth_hazard().hazard(200).columns.tolist()
+        ['time', 'estimate', 'se', 'lower', 'upper']
+        """
+        return smooth_hazard(self._data().select(by), bandwidth, end, level)
+
+    def turnbull(
+        self, by: Columns = None, *, bootstrap: int = 200, seed: Seed = 0, level: float = 0.95
+    ) -> Turnbull:
+        """Estimate survival from interval-censored data, under any truncation.
+
+        Parameters
+        ----------
+        by : column name or list of them, optional
+        bootstrap : int
+            Resamples for the intervals, drawn when first needed. With 0 there are none.
+        seed : int or numpy Generator, optional
+        level : float
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> import survframe as sf
+        >>> s = pd.DataFrame({"a": [0, 1, 2, 3], "b": [1, 2, 3, 4]}).surv.from_intervals("a", "b")
+        >>> s.turnbull().survival([1, 2]).estimate.round(6).tolist()
+        [0.75, 0.5]
+        """
+        return turnbull(self._data().select(by), level, bootstrap, seed)
+
+    def cumulative_incidence(
+        self, by: Columns = None, ci: str = "log-log", level: float = 0.95
+    ) -> CumulativeIncidence:
+        """Estimate the chance of failing of each cause in `event_value`, by Aalen-Johansen.
+
+        The arguments are those of `kaplan_meier`.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> import survframe as sf
+        >>> df = pd.DataFrame({"t": [1, 1, 2, 2, 3, 4], "cause": [1, 2, 1, 0, 2, 1]})
+        >>> s = df.surv("t", "cause", event_value=[1, 2])
+        >>> s.cumulative_incidence().incidence(4).estimate.round(4).tolist()
+        [0.5833, 0.4167]
+        """
+        return cumulative_incidence(self._data().select(by), ci, level)
 
     def logrank(
         self,
@@ -198,6 +272,46 @@ class Analyses:
         """
         settings = cox_fit.Settings(ties, robust, penalty, engine, level, cause)
         return cox_fit.cox(self._data(), formula, strata, cluster, settings)
+
+    def fine_gray(
+        self,
+        formula: Columns,
+        cause: Any,
+        *,
+        ties: str = "efron",
+        cluster: Columns = None,
+        level: float = 0.95,
+    ) -> FineGray:
+        """Fit Fine and Gray's model of the cumulative incidence of one cause, with robust errors.
+
+        The arguments are those of `cox`.
+
+        Examples
+        --------
+        >>> import survframe as sf
+        >>> mgus = sf.datasets.load("mgus2")
+        >>> s = mgus.surv("time", "cause", event_value=["progression", "death"])
+        >>> s.fine_gray("age + sex", "progression").n_events
+        115
+        """
+        settings = cox_fit.Settings(ties, level=level, cause=cause)
+        return fine_gray(self._data(), formula, cluster, settings)
+
+    def split(self, at: Numbers) -> Lifetimes:
+        """Cut each row's follow-up into episodes at these times.
+
+        Formulas can then use the columns `start`, `stop` and `episode` (1 before the first cut,
+        2 after it, and so on). A column that had one of those names, or `event`, gains the suffix
+        `_unsplit`.
+
+        Examples
+        --------
+        >>> import survframe as sf
+        >>> s = sf.datasets.load("veteran").surv("time", "status").split([90])
+        >>> s.cox("karno:C(episode)").params.index.tolist()
+        ['karno:C(episode)[1]', 'karno:C(episode)[2]']
+        """
+        return Lifetimes(split(self._data().whole("split"), at))
 
     def fit(
         self,
@@ -486,7 +600,7 @@ class Analyses:
         """
         from survframe.report.page import write_report
 
-        return write_report(self._data(), path, by, covariates)
+        return write_report(self._data().whole("report"), path, by, covariates)
 
 
 @frozen
@@ -506,6 +620,20 @@ class Lifetimes(Analyses):
 
     def _data(self) -> Source:
         return self._source
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return a copy of the bound frame, with any columns that `split` has added.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> import survframe as sf
+        >>> pd.DataFrame({"t": [5]}).surv("t").split([2]).to_frame()
+           t  start  stop  event  episode
+        0  5    0.0   2.0      0        1
+        0  5    2.0   5.0      1        2
+        """
+        return self._source.whole("to_frame").frame.copy()
 
     def __repr__(self) -> str:
         return f"Lifetimes: {self._source.headline()}"

@@ -26,7 +26,8 @@ def kaplan_meier(s, unit):
 def cox(s, unit):
     model = s.cox("x + g", robust=True)
     predicted = model.survival(TIMES * unit, {"x": 1, "g": "b"})[INTERVAL]
-    return [model.summary(), model.concordance, model.concordance_se, predicted]
+    check = model.check_proportional_hazards("rank").summary()
+    return [model.summary(), check, model.concordance, model.concordance_se, predicted]
 
 
 def weibull(s, unit):
@@ -41,6 +42,11 @@ def life_table(s, unit):
 
 
 ESTIMATORS = {
+    "incidence": lambda s, unit: [s.cumulative_incidence("g").incidence(TIMES * unit, 1)[INTERVAL]],
+    "fine_gray": lambda s, unit: [s.fine_gray("x + g", 1).summary()],
+    "turnbull": lambda s, unit: [s.turnbull("g", bootstrap=0).survival(TIMES * unit).estimate],
+    "smooth_hazard": lambda s, unit: [s.smooth_hazard().hazard(TIMES * unit)[INTERVAL] * unit],
+    "split": lambda s, unit: [s.split(6 * unit).cox("x:C(episode)", robust=True).summary()],
     "life_table": life_table,
     "adaptive": lambda s, unit: [
         s.adaptive_bayes("gompertz", bootstrap=3).survival(TIMES * unit)[INTERVAL]
@@ -71,8 +77,8 @@ def simulated(seed, n=60):
     return pd.DataFrame(
         {
             "t": time,
-            "e": (rng.random(n) < 0.75).astype(int),
-            "entry": np.floor(time * rng.random(n) * (rng.random(n) < 0.3)),
+            "e": rng.choice(3, n, p=[0.25, 0.5, 0.25]),
+            "entry": np.floor(np.minimum(time, 8) * rng.random(n) * (rng.random(n) < 0.3)),
             "x": rng.integers(0, 5, n),
             "g": np.tile(["a", "b"], n // 2),
             "k": rng.integers(1, 4, n),
@@ -87,7 +93,7 @@ DTYPES = [
     lambda df: df.convert_dtypes(dtype_backend="pyarrow"),
     lambda df: df.astype(object),
     lambda df: df.astype(
-        {"e": bool, "x": "float32", "g": pd.CategoricalDtype(["unused", "a", "b"])}
+        {"e": "int8", "x": "float32", "g": pd.CategoricalDtype(["unused", "a", "b"])}
     ),
 ]
 
@@ -110,7 +116,7 @@ def test_presentation_changes_nothing(name, seed, unit, retype, extras):
     other = df.sample(frac=1, random_state=seed).set_axis(["same"] * len(df))
     other = retype(other.assign(t=other.t * unit, entry=other.entry * unit))
 
-    expected = ESTIMATORS[name](expanded.surv("t", "e", **options), 1)
-    actual = ESTIMATORS[name](other.surv("t", "e", counts="k", **options), unit)
+    expected = ESTIMATORS[name](expanded.surv("t", "e", event_value=[1, 2], **options), 1)
+    actual = ESTIMATORS[name](other.surv("t", "e", event_value=[1, 2], counts="k", **options), unit)
     for ours, theirs in zip(actual, expected, strict=True):
         close(ours, theirs, atol=1e-8)

@@ -24,6 +24,11 @@ RESULTS = {
     "life_table": lambda s: s.life_table(3, by="g"),
     "graduation": lambda s: s.life_table(2).graduate("gompertz"),
     "experience": lambda s: s.life_table(2).actual_to_expected(sf.Exponential(0.1)),
+    "incidence": lambda s: s.cumulative_incidence("g"),
+    "fine_gray": lambda s: s.fine_gray("g", 1),
+    "turnbull": lambda s: s.turnbull("g"),
+    "hazard": lambda s: s.smooth_hazard(),
+    "check": lambda s: s.cox("g + z").check_proportional_hazards(),
     "cox": lambda s: s.cox("g + log(z)"),
 }
 
@@ -31,7 +36,7 @@ RESULTS = {
 @pytest.mark.parametrize("name", RESULTS)
 def test_results_are_frozen_picklable_and_printable(name):
     df = tied().assign(g=["<b>a", "<b>b"] * 6)
-    result = RESULTS[name](df.surv("t", "e"))
+    result = RESULTS[name](df.surv("t", "e", event_value=[1]))
     pd.testing.assert_frame_equal(pickle.loads(pickle.dumps(result)).summary(), result.summary())
     with pytest.raises(dataclasses.FrozenInstanceError):
         result.n = 0

@@ -16,13 +16,13 @@ from survframe.actuarial.laws import fit_law
 from survframe.actuarial.ledger import Ledger, from_law
 from survframe.actuarial.whittaker import Smoother
 from survframe.data import limits
-from survframe.data.groups import Groups
 from survframe.errors import DataError
 from survframe.parametric.cells import merged_starts
 from survframe.parametric.inference import wald
 from survframe.parametric.nesting import n_parameters
 from survframe.parametric.parameters import reported
 from survframe.parametric.summaries import summary_quantity
+from survframe.plots.steps import check_groups
 from survframe.plots.tables import draw_deviations, draw_rates
 from survframe.results import Result, critical_value, log_interval, tidy
 
@@ -171,7 +171,7 @@ class Graduation(Result):
         'log'
         """
         table = self.table
-        Groups(np.empty(0), table._labels).check_size(limits.PLOTTED_GROUPS)
+        check_groups(table._labels)
         if choose("kind", kind, ["rates", "deviations"]) == "deviations":
             return draw_deviations(table._labels, self._deviations(), table._age_label, ax)
         basis = table._basis if self.method == "whittaker" else "mx"

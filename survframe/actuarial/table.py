@@ -18,8 +18,9 @@ from survframe.actuarial.valuation import Valuation, warn_if_cut_short
 from survframe.actuarial.whittaker import Smoother
 from survframe.data import limits
 from survframe.data.grid import slack
-from survframe.data.groups import Groups, no_labels
+from survframe.data.groups import no_labels
 from survframe.distributions.derived import as_distribution
+from survframe.plots.steps import check_groups
 from survframe.plots.tables import COLUMNS, draw_column
 from survframe.results import Result, critical_value, interval, probability_interval, tidy
 
@@ -290,6 +291,6 @@ class LifeTable(Result, Valuation):
         >>> sf.datasets.load("hoel_mice").surv.life_table(100).plot(kind="ex").get_ylabel()
         'Expectation of life'
         """
-        Groups(np.empty(0), self._labels).check_size(limits.PLOTTED_GROUPS)
+        check_groups(self._labels)
         parts = [pd.DataFrame(part) for part in self._columns()]
         return draw_column(self._labels, parts, choose("kind", kind, COLUMNS), self._age_label, ax)

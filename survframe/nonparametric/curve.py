@@ -8,11 +8,10 @@ import numpy as np
 import pandas as pd
 
 from survframe._common import Array, Numbers, frozen, vector
-from survframe.data import limits
 from survframe.data.sample import Sample
 from survframe.data.segments import Segments, pick
 from survframe.data.table import EventTable, count_at_risk
-from survframe.plots.steps import Steps
+from survframe.plots.steps import Steps, check_groups
 from survframe.results import Result, tidy
 
 _FLAT = 1.5e-8
@@ -100,8 +99,7 @@ class StepCurve(Result):
         return self._origin if entry is None else max(self._origin, float(entry.min()))
 
     def _steps(self, initial: float, columns: Mapping[str, Array] | None = None) -> Steps:
-        if self._sample.groups is not None:
-            self._sample.groups.check_size(limits.PLOTTED_GROUPS)
+        check_groups(self._sample.labels)
         table = self._table
         frame = {"time": table.time, "censored": table.censored, **(columns or self._columns())}
         curves = [

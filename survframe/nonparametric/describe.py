@@ -22,7 +22,7 @@ def describe(sample: Sample) -> pd.DataFrame:
     def by_group(values: Array) -> Array:
         return total(codes, product(values, sample.counts), size)
 
-    last = _last_rows(sample)
+    last = sample.ends_of_follow_up()[1]
     columns = {
         "subjects": by_group(last).astype(np.int64),
         "events": by_group(sample.event).astype(np.int64),
@@ -33,22 +33,6 @@ def describe(sample: Sample) -> pd.DataFrame:
     return tidy(sample.labels, 1, columns)
 
 
-def _unit(sample: Sample) -> Array:
-    """Number the subjects, counting one who changes group once in each."""
-    assert sample.subject is not None
-    return np.unique(sample.subject * len(sample.labels) + sample.group_codes, False, True)[1]
-
-
-def _last_rows(sample: Sample) -> Array:
-    """Which rows are a subject's last episode."""
-    if sample.subject is None:
-        return np.ones(len(sample), bool)
-    unit = _unit(sample)
-    latest = np.zeros(unit.max() + 1)
-    np.maximum.at(latest, unit, sample.time)
-    return sample.time == latest[unit]
-
-
 @quiet
 def _median_follow_up(sample: Sample, last: Array) -> Array:
     """Median time under observation by the reverse Kaplan-Meier method."""
@@ -56,7 +40,7 @@ def _median_follow_up(sample: Sample, last: Array) -> Array:
         return np.full(len(sample.labels), np.nan)
     followed = sample.time - sample.filled(sample.entry, 0.0)
     if sample.subject is not None:
-        unit = _unit(sample)
+        unit = np.unique(sample.subject * len(sample.labels) + sample.group_codes, False, True)[1]
         followed = np.bincount(unit, followed)[unit]
     reverse = replace(sample, time=followed, event=~sample.event, entry=None, weights=None)
     table = tabulate(reverse if last.all() else reverse.take(last))

@@ -270,7 +270,7 @@ def kaplan_meier(
     else:
         model, estimate = None, product_limit(table)
     if sample.entry is not None:
-        warn_of_collapse(sample, table)
+        warn_of_collapse(sample, table, "With start=, condition on survival past")
     se = estimate * np.sqrt(_log_variance(sample, table))
     origin = float(start or 0)
     return KaplanMeier(
@@ -323,7 +323,7 @@ def _log_variance(sample: Sample, table: EventTable) -> Array:
     return np.maximum(covariance_over_time(sample, grid, part, part), 0)
 
 
-def warn_of_collapse(sample: Sample, table: EventTable) -> None:
+def warn_of_collapse(sample: Sample, table: EventTable, remedy: str) -> None:
     """Warn when deaths among a few early entrants drag the curve down for all who come later."""
     if sample.weights is not None:
         table = tabulate(replace(sample, weights=None))
@@ -340,6 +340,6 @@ def warn_of_collapse(sample: Sample, table: EventTable) -> None:
         whose = "" if sample.groups is None else f" for {label_text(sample.labels)[group]!r}"
         warn(
             f"The curve{whose} collapses: with delayed entry, the risk set holds only "
-            f"{table.at_risk[first]:g} at the event at time {table.time[first]:g}. Condition on "
-            f"survival to a time after {table.time[last]:g} with start=."
+            f"{table.at_risk[first]:g} at the event at time {table.time[first]:g}. "
+            f"{remedy} time {table.time[last]:g}."
         )

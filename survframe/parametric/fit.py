@@ -98,15 +98,13 @@ def fit_sample(sample: Sample, request: Request, formula: Formula | None = None)
             request.bootstrap,
             request.seed,
         )
-        estimate = replace(estimate, draws=draws)
+        estimate = replace(estimate, draws=np.array(draws))
     head = (sample.n, sample.n_dropped, sample.n_events, request.level)
     return ParametricFit(*head, model, request.method, estimate, sample, _subjects(sample))
 
 
 def _subjects(sample: Sample) -> int:
-    if sample.subject is None:
-        return sample.n
-    return int(sample.filled(sample.counts)[np.unique(sample.subject, return_index=True)[1]].sum())
+    return int(sample.filled(sample.counts) @ sample.ends_of_follow_up()[0])
 
 
 def solve(sample: Sample, layout: Layout, method: Method, start: Array | None) -> Array:

@@ -180,7 +180,7 @@ def _by_bootstrap(sample: Sample, fitted: Any, method: str, check: Check) -> Hyp
         )
 
     statistic, draws = measure(sample, law), replicate(draw, check.bootstrap, check.seed)
-    p = (1 + np.sum(draws >= statistic)) / (1 + len(draws))
+    p = (1 + np.sum(np.array(draws) >= statistic)) / (1 + len(draws))
     return HypothesisTest(
         sample.n, sample.n_dropped, f"{name} test of fit", statistic, np.nan, float(p)
     )

@@ -12,7 +12,7 @@ from pathlib import Path
 from survframe._common import Columns, as_list
 from survframe._lazy import load
 from survframe.data.columns import column
-from survframe.data.gate import Bound, Source
+from survframe.data.gate import Bound
 from survframe.errors import ConvergenceWarning, DataError, DataWarning, warn
 from survframe.report import curves, models, provenance
 from survframe.report.parts import Section, Study
@@ -27,10 +27,9 @@ _SECTIONS: dict[str, _Builder] = {
 
 
 def write_report(
-    source: Source, path: str | os.PathLike[str], by: Columns, covariates: Columns
+    source: Bound, path: str | os.PathLike[str], by: Columns, covariates: Columns
 ) -> Path:
     """Run every analysis that applies, and write the page."""
-    assert isinstance(source, Bound)
     path = Path(path)
     _check_target(path, source)
     for name in as_list(covariates):

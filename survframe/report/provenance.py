@@ -58,7 +58,8 @@ def script(study: Study) -> str:
     options = "".join(f", {name}={_literal(value)}" for name, value in chosen.items() if value)
     load = study.bound.frame.attrs.get("loaded_by", "...  # the frame with the hash above")
     return (
-        f"import survframe as sf\n\ndf = {load}\ns = df.surv{recipe.method}({arguments})\n"
+        f"import survframe as sf\n\ndf = {load}\n"
+        f"s = df.surv{recipe.method}({arguments}){recipe.then}\n"
         f"s.report('report.html'{options})"
     )
 

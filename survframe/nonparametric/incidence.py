@@ -1,0 +1,262 @@
+"""The Aalen-Johansen estimator of cumulative incidence under competing risks."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from survframe._common import Array, Numbers, choose, frozen, quiet, vector
+from survframe.data.grid import Grid, make_grid
+from survframe.data.groups import label_text
+from survframe.data.robust import Influence, covariance_over_time
+from survframe.data.sample import Sample, product, total
+from survframe.data.segments import pick
+from survframe.data.table import EventTable, count_at_risk, tabulate
+from survframe.errors import DataError
+from survframe.nonparametric.gray import gray_test
+from survframe.nonparametric.kaplan_meier import product_limit, warn_of_collapse
+from survframe.plots import steps
+from survframe.plots.stacked import draw_stacked
+from survframe.results import (
+    SURVIVAL_SCALES,
+    HypothesisTest,
+    Result,
+    critical_value,
+    probability_interval,
+    tidy,
+)
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@frozen
+class CumulativeIncidence(Result):
+    """The chance of having failed of each cause, made by `Lifetimes.cumulative_incidence`.
+
+    Attributes
+    ----------
+    causes : tuple
+    ci : str
+    level : float
+    n, n_dropped : int
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import survframe as sf
+    >>> df = pd.DataFrame({"t": [1, 1, 2, 2, 3, 4], "cause": [1, 2, 1, 0, 2, 1]})
+    >>> curves = df.surv("t", "cause", event_value=[1, 2]).cumulative_incidence()
+    >>> curves.incidence(4, cause=1).estimate.round(6).item()
+    0.583333
+    """
+
+    ci: str
+    level: float
+    _sample: Sample
+    _grid: Grid
+    _table: EventTable
+    _known: dict[int, tuple[Array, Array, Array]] = field(default_factory=dict)
+
+    @property
+    def causes(self) -> tuple[Any, ...]:
+        """The causes, as `event_value` listed them."""
+        return self._sample.causes
+
+    def _title(self) -> str:
+        return f"Cumulative incidence at the last time ({self._size()})"
+
+    def _curve(self, cause: Any) -> tuple[Array, Array, Array]:
+        """A cause's events, incidence and standard error, worked out when first asked for."""
+        number = self._sample.cause_number(cause)
+        if number not in self._known:
+            self._known[number] = _aalen_johansen(self._sample, self._grid, self._table, number)
+        return self._known[number]
+
+    def _interval(self, cause: Any, rows: Array) -> dict[str, Array]:
+        _, estimate, se = self._curve(cause)
+        z = critical_value(self.level)
+        return probability_interval(pick(estimate, rows, 0.0), pick(se, rows, 0.0), z, self.ci)
+
+    def _stack(self, repeats: Any, columns: Callable[[Any], dict[str, Any]]) -> pd.DataFrame:
+        """One block of rows for each cause, within each group."""
+        labels = self._sample.labels
+        frames = [
+            tidy(labels, repeats, {"cause": cause, **columns(cause)}) for cause in self.causes
+        ]
+        groups = np.tile(np.repeat(np.arange(len(labels)), repeats), len(frames))
+        return pd.concat(frames).take(np.argsort(groups, kind="stable")).reset_index(drop=True)
+
+    def summary(self) -> pd.DataFrame:
+        """Return, for each group and `cause`, the `events` and the incidence at the last `time`.
+
+        Examples
+        --------
+        >>> import survframe as sf
+        >>> mgus = sf.datasets.load("mgus2")
+        >>> s = mgus.surv("time", "cause", event_value=["progression", "death"])
+        >>> s.cumulative_incidence().summary().events.tolist()
+        [115.0, 860.0]
+        """
+        table, last = self._table, self._table.segments.ends - 1
+
+        def columns(cause: Any) -> dict[str, Any]:
+            events = table.segments.sum(self._curve(cause)[0])
+            return {"events": events, "time": table.time[last], **self._interval(cause, last)}
+
+        return self._stack(1, columns)
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return each `cause` at every exit `time`, with `at_risk`, `events` and the incidence.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> import survframe as sf
+        >>> df = pd.DataFrame({"t": [1, 2], "why": ["a", "b"]})
+        >>> s = df.surv("t", "why", event_value=["a", "b"])
+        >>> s.cumulative_incidence().to_frame().estimate.tolist()
+        [0.5, 0.5, 0.0, 0.5]
+        """
+        table = self._table
+
+        def columns(cause: Any) -> dict[str, Any]:
+            counts = {"time": table.time, "at_risk": table.at_risk, "events": self._curve(cause)[0]}
+            return counts | self._interval(cause, np.arange(len(table.time)))
+
+        return self._stack(table.segments.lengths, columns)
+
+    def incidence(self, times: Numbers, cause: Any = None) -> pd.DataFrame:
+        """Return the chance of having failed of `cause` by each time; by default, of each cause.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> import survframe as sf
+        >>> df = pd.DataFrame({"t": [1, 2], "why": ["a", "b"]})
+        >>> s = df.surv("t", "why", event_value=["a", "b"])
+        >>> s.cumulative_incidence().incidence([1, 2], "b").estimate.tolist()
+        [0.0, 0.5]
+        """
+        times, labels = vector("times", times), self._sample.labels
+        rows = self._table.locate(times).ravel()
+
+        def columns(one: Any) -> dict[str, Any]:
+            return {"time": np.tile(times, len(labels)), **self._interval(one, rows)}
+
+        return (
+            self._stack(len(times), columns)
+            if cause is None
+            else tidy(labels, len(times), columns(cause))
+        )
+
+    def test(self, cause: Any, *, rho: float = 0.0) -> HypothesisTest:
+        """Test by Gray's method whether the groups have the same incidence of `cause`.
+
+        Times are weighted by the pooled chance of being free of that cause, to the power `rho`.
+
+        Examples
+        --------
+        >>> import survframe as sf
+        >>> mgus = sf.datasets.load("mgus2")
+        >>> s = mgus.surv("time", "cause", event_value=["progression", "death"])
+        >>> s.cumulative_incidence(by="sex").test("death").df
+        1
+        """
+        return gray_test(self._sample, cause, rho)
+
+    def plot(
+        self,
+        ax: Axes | None = None,
+        *,
+        kind: str = "line",
+        cause: Any = None,
+        at_risk: bool | Numbers = True,
+    ) -> Axes:
+        """Draw the incidence.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+        kind : {"line", "stacked"}
+            "stacked" gives each group a panel, and returns the first.
+        cause : optional
+            Draw lines for this cause alone.
+        at_risk : bool or list of times
+
+        Examples
+        --------
+        >>> import survframe as sf
+        >>> mgus = sf.datasets.load("mgus2")
+        >>> s = mgus.surv("time", "cause", event_value=["progression", "death"])
+        >>> s.cumulative_incidence().plot(kind="stacked").get_ylabel()
+        'Cumulative incidence'
+        """
+        sample, table = self._sample, self._table
+        steps.check_groups(sample.labels)
+        causes = self.causes if cause is None else [cause]
+        curves = [
+            [
+                pd.DataFrame(
+                    {"time": table.time[run], **self._interval(c, np.arange(run.start, run.stop))}
+                )
+                for c in causes
+            ]
+            for run in table.segments.slices()
+        ]
+        start = 0.0 if sample.entry is None else float(sample.entry.min())
+        names = [c if isinstance(c, str) else f"Cause {c}" for c in causes]
+        if choose("kind", kind, ["line", "stacked"]) == "stacked":
+            titles = [""] if sample.groups is None else label_text(sample.labels)
+            return draw_stacked(
+                dict(zip(titles, curves, strict=True)), names, start, sample.time_label, ax
+            )
+        drawn = steps.Steps(
+            sample.labels, [c for row in curves for c in row], start, 0.0, sample.time_label, names
+        )
+        options = steps.Options(True, False, at_risk, lambda t: count_at_risk(sample, t, start))
+        return steps.draw(drawn, "Cumulative incidence", options, ax)
+
+
+@quiet
+def _aalen_johansen(
+    sample: Sample, grid: Grid, table: EventTable, number: int
+) -> tuple[Array, Array, Array]:
+    """A row's influence on the incidence F at time t is `direct(t) - F(t) * through(t)`."""
+    chosen, segments = sample.filled(sample.cause) == number, table.segments
+    events = total(grid.exit, product(chosen, sample.mass), len(table.time))
+    gain = segments.previous(product_limit(table), 1.0) / table.at_risk
+    incidence = np.minimum(segments.accumulate(gain * events), 1)
+
+    survivors = table.at_risk - table.events
+    loss = np.where(survivors > 0, 1 / survivors, 0)
+    through = Influence(loss[grid.exit] * sample.event, loss * table.events / table.at_risk)
+    direct = Influence(
+        gain[grid.exit] * chosen + incidence[grid.exit] * through.jump,
+        gain * events / table.at_risk + incidence * through.drift,
+    )
+    pairs = ((direct, direct), (direct, through), (through, through))
+    a, b, c = (covariance_over_time(sample, grid, *pair) for pair in pairs)
+    variance = a - 2 * incidence * b + incidence**2 * c
+    return events, incidence, np.sqrt(np.where(variance > 1e-13 * np.abs(a), variance, 0))
+
+
+@quiet
+def cumulative_incidence(
+    sample: Sample, ci: str = "log-log", level: float = 0.95
+) -> CumulativeIncidence:
+    """Reduce the sample. Each cause is worked out when it is needed."""
+    sample.require("cumulative_incidence")
+    if not sample.causes:
+        raise DataError("No causes were named. Bind the data with event_value=[cause, ...].")
+    critical_value(level)
+    grid = make_grid(sample.time, sample.entry, sample.groups)
+    table = tabulate(sample, grid)
+    if sample.entry is not None:
+        warn_of_collapse(sample, table, "Leave out the rows that exit by")
+    ci = choose("ci", ci, SURVIVAL_SCALES)
+    return CumulativeIncidence(sample.n, sample.n_dropped, ci, level, sample, grid, table)

@@ -1,0 +1,212 @@
+"""Turnbull's survival curves for interval-censored data."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from survframe._common import Array, Numbers, Seed, frozen, probabilities, quiet, vector
+from survframe.data import resample
+from survframe.data.grid import slack
+from survframe.data.sample import Sample
+from survframe.nonparametric.npmle import Masses, npmle
+from survframe.plots.steps import check_groups
+from survframe.plots.undetermined import draw_undetermined
+from survframe.results import Result, critical_value, tidy
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def _survival(found: Masses, times: Array) -> Array:
+    """Survival, falling evenly within an interval and holding within an endless one."""
+    done = np.searchsorted(found.upper, times + slack(times), "right")
+    k = np.minimum(done, len(found.mass) - 1)
+    passed = np.clip(np.nan_to_num((times - found.lower[k]) / (found.upper - found.lower)[k]), 0, 1)
+    return np.append(1, found.survival)[done] - np.where(done > k, 0, passed * found.mass[k])
+
+
+def _quantile(found: Masses, p: Array) -> Array:
+    """The inverse of that curve, taking the middle of a flat stretch. Infinite if never reached."""
+    failed = 1 - found.survival
+
+    def reach(level: Array) -> Array:
+        k = np.minimum(np.searchsorted(failed, level), len(failed) - 1)
+        short = np.clip((failed[k] - p) / found.mass[k], 0, 1)
+        inside = found.upper[k] * (1 - short) + found.lower[k] * short
+        return np.where(
+            short > 1 - 1e-6, found.lower[k], np.where(np.isinf(found.upper[k]), np.inf, inside)
+        )
+
+    return (reach(p - 1e-8) + reach(p + 1e-8)) / 2
+
+
+@frozen
+class Turnbull(Result):
+    """Survival curves from intervals, made by `Lifetimes.turnbull`.
+
+    The data say how much probability lies in certain intervals, but not where within them. Queries
+    spread it evenly. The bootstrap runs when an interval estimate is first needed.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import survframe as sf
+    >>> s = pd.DataFrame({"a": [0, 1, 2, 3], "b": [1, 2, 3, 4]}).surv.from_intervals("a", "b")
+    >>> s.turnbull().to_frame().survival.round(6).tolist()
+    [0.75, 0.5, 0.25, 0.0]
+    """
+
+    level: float
+    _sample: Sample
+    _fits: list[Masses]
+    _bootstrap: int
+    _seed: int
+
+    def _title(self) -> str:
+        return f"Turnbull estimate ({self._size()})"
+
+    @cached_property
+    def _draws(self) -> list[list[Masses]]:
+        if not self._bootstrap:
+            return [[] for _ in self._fits]
+        return [
+            resample.bootstrap(part, npmle, self._bootstrap, self._seed)
+            for part in self._sample.split()
+        ]
+
+    @quiet
+    def summary(self) -> pd.DataFrame:
+        """Return each group's `n`, `events`, `intervals` with mass, `median` and `log_likelihood`.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> import survframe as sf
+        >>> s = pd.DataFrame({"a": [0, 1, 2, 3], "b": [1, 2, 3, 4]}).surv.from_intervals("a", "b")
+        >>> s.turnbull().summary()["median"].round(6).item()
+        2.0
+        """
+        rows = [
+            (
+                part.n,
+                part.n_events,
+                len(fit.mass),
+                _quantile(fit, np.array([0.5]))[0],
+                fit.log_likelihood,
+            )
+            for part, fit in zip(self._sample.split(), self._fits, strict=True)
+        ]
+        table = pd.DataFrame(rows, columns=["n", "events", "intervals", "median", "log_likelihood"])
+        return tidy(self._sample.labels, 1, table.replace(np.inf, np.nan).to_dict("series"))
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return each interval ``(left, right]`` with its `mass`, and the `survival` after it.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> import survframe as sf
+        >>> s = pd.DataFrame({"a": [0, 1], "b": [2, 3]}).surv.from_intervals("a", "b")
+        >>> s.turnbull().to_frame()
+           left  right  mass  survival
+        0   1.0    2.0   1.0       0.0
+        """
+        names = {"left": "lower", "right": "upper", "mass": "mass", "survival": "survival"}
+        columns = {
+            k: np.concatenate([getattr(fit, v) for fit in self._fits]) for k, v in names.items()
+        }
+        return tidy(self._sample.labels, np.array([len(fit.mass) for fit in self._fits]), columns)
+
+    @quiet
+    def _query(self, name: str, values: Array) -> pd.DataFrame:
+        read, frames = _survival if name == "time" else _quantile, []
+        for fit, draws in zip(self._fits, self._draws, strict=True):
+            drawn = np.array(
+                [read(one, values) for one in draws] or np.full((2, len(values)), np.nan)
+            )
+            found = resample.percentile_interval(read(fit, values), drawn, self.level)
+            frames.append(
+                pd.DataFrame(
+                    {
+                        name: values,
+                        **{k: np.where(np.isinf(v), np.nan, v) for k, v in found.items()},
+                    }
+                )
+            )
+        return tidy(self._sample.labels, len(values), pd.concat(frames).to_dict("list"))
+
+    def survival(self, times: Numbers) -> pd.DataFrame:
+        """Return survival with bootstrap limits. `determined` is false where mass is spread.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> import survframe as sf
+        >>> s = pd.DataFrame({"a": [0, 1, 2, 3], "b": [1, 2, 3, 4]}).surv.from_intervals("a", "b")
+        >>> s.turnbull(bootstrap=0).survival([1, 1.5])[["estimate", "determined"]]
+           estimate  determined
+        0     0.750        True
+        1     0.625       False
+        """
+        times = vector("times", times)
+        begun = [np.searchsorted(fit.lower, times - slack(times)) for fit in self._fits]
+        ended = [np.searchsorted(fit.upper, times + slack(times), "right") for fit in self._fits]
+        return self._query("time", times).assign(determined=np.ravel(begun) <= np.ravel(ended))
+
+    def quantile(self, p: Numbers) -> pd.DataFrame:
+        """Return the time by which the fraction `p` has failed, with bootstrap limits.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> import survframe as sf
+        >>> s = pd.DataFrame({"a": [0, 1, 2, 3], "b": [1, 2, 3, 4]}).surv.from_intervals("a", "b")
+        >>> s.turnbull(bootstrap=0).quantile(0.375).estimate.round(6).item()
+        1.5
+        """
+        return self._query("p", probabilities(p))
+
+    def median(self) -> pd.DataFrame:
+        """Return the median, as `quantile(0.5)` does.
+
+        Examples
+        --------
+        >>> import survframe as sf
+        >>> sf.datasets.load("components").surv.turnbull(bootstrap=0).median().estimate.item()
+        12.0
+        """
+        return self.quantile(0.5)
+
+    def plot(self, ax: Axes | None = None, *, band: bool = False) -> Axes:
+        """Draw the curves, with a box wherever one is undetermined. `band` adds the limits.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> import survframe as sf
+        >>> s = pd.DataFrame({"a": [0, 1, 2, 3], "b": [1, 2, 3, 4]}).surv.from_intervals("a", "b")
+        >>> s.turnbull().plot().get_ylabel()
+        'Survival probability'
+        """
+        sample = self._sample
+        check_groups(sample.labels)
+        span = float(sample.filled(sample.entry, 0.0).min()), float(sample.last_seen.max())
+        bands = None
+        if band:
+            table = self.survival(np.linspace(*span, 300))
+            bands = [table.iloc[300 * k : 300 * (k + 1)] for k in range(len(self._fits))]
+        curves = [(fit.lower, fit.upper, fit.survival) for fit in self._fits]
+        return draw_undetermined(sample.labels, curves, bands, span, sample.time_label, ax)
+
+
+def turnbull(sample: Sample, level: float = 0.95, bootstrap: int = 0, seed: Seed = 0) -> Turnbull:
+    """Find each group's nonparametric maximum likelihood estimate."""
+    critical_value(level)
+    fits = [npmle(part) for part in sample.split()]
+    return Turnbull(
+        sample.n, sample.n_dropped, level, sample, fits, bootstrap, resample.settle(seed)
+    )

@@ -1,0 +1,81 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import survframe as sf
+from tests.helpers import close, printed, reference
+
+R = reference("competing")
+CAUSES, TIMES = ["progression", "death"], [1, 12, 60, 240]
+MGUS = sf.datasets.load("mgus2").assign(
+    entry=lambda d: d.time * (d.id % 3) // 5,
+    w=lambda d: 0.35 + (d.id % 7) / 3,
+    decade=lambda d: (d.age // 10).clip(5, 8),
+)
+
+
+def bound(**options):
+    return MGUS.surv("time", "cause", event_value=CAUSES, **options)
+
+
+@pytest.mark.parametrize(
+    ("case", "options"),
+    [("plain", {}), ("entry", {"entry": "entry"}), ("weights", {"entry": "entry", "weights": "w"})],
+)
+def test_incidence_matches_r(case, options):
+    for s in (bound(**options), bound(**options).split([6, 50])):
+        curves = s.cumulative_incidence("sex")
+        for name, expected in R["incidence"][case].items():
+            close(
+                np.transpose([curves.incidence(TIMES, cause)[name] for cause in CAUSES]), expected
+            )
+
+
+def test_ties_are_exact_and_causes_sum_to_failure():
+    s = pd.DataFrame({"t": [1, 1, 2, 2, 3, 4], "c": [1, 2, 1, 0, 2, 1]}).surv(
+        "t", "c", event_value=[1, 2]
+    )
+    printed(s.cumulative_incidence().incidence(4, 1).estimate, "0.583333")
+    total = bound().cumulative_incidence().to_frame().groupby("time").estimate.sum()
+    close(total, 1 - bound().kaplan_meier().to_frame().estimate)
+
+
+@pytest.mark.parametrize(
+    ("case", "by", "rho"), [("sex", "sex", 0), ("decade", "decade", 0), ("rho", "decade", 1)]
+)
+def test_gray_matches_cmprsk(case, by, rho):
+    curves = bound().cumulative_incidence(by)
+    close([curves.test(cause, rho=rho).statistic for cause in CAUSES], R["gray"][case])
+
+
+def test_cause_specific_cox():
+    cox = bound().cox("age + sex", cause="progression")
+    close(cox.summary()[["estimate", "se"]].T, list(R["specific"].values()))
+
+
+@pytest.mark.parametrize(
+    ("case", "options"),
+    [("plain", {}), ("breslow", {}), ("entry", {"entry": "entry"}), ("weights", {"weights": "w"})],
+)
+def test_fine_gray_matches_r(case, options):
+    expected, ties = R["fine_gray"][case], "breslow" if case == "breslow" else "efron"
+    for s in (bound(**options), bound(**options).split([6, 50])):
+        model = s.fine_gray("age + sex", "progression", ties=ties)
+        close(model.summary()[["estimate", "se"]].T, [expected["estimate"], expected["se"]])
+        close(model.incidence(TIMES, {"age": 70, "sex": "M"}).estimate, expected["incidence"])
+
+
+def test_refusals():
+    with pytest.raises(sf.DataError, match="not among event_value"):
+        bound().fine_gray("age", "relapse")
+    with pytest.raises(sf.DataError, match="No causes"):
+        MGUS.surv("ptime", "pstat").cumulative_incidence()
+    with pytest.raises(sf.DataError, match="Use fine_gray"):
+        bound(entry="entry").cumulative_incidence("sex").test("death")
+
+
+def test_plots():
+    curves = bound().cumulative_incidence("sex")
+    names = [text.get_text() for text in curves.plot().get_legend().get_texts()]
+    assert names == ["F: progression", "F: death", "M: progression", "M: death"]
+    assert [ax.get_title() for ax in curves.plot(kind="stacked").figure.axes] == ["F", "M"]

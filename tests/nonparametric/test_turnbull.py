@@ -1,0 +1,66 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import survframe as sf
+from tests.helpers import close, veteran
+
+
+def test_intervals_are_open_on_the_left():
+    curve = pd.DataFrame({"a": range(4), "b": range(1, 5)}).surv.from_intervals("a", "b").turnbull()
+    close(curve.survival([1, 2, 3, 4]).estimate, [0.75, 0.5, 0.25, 0])
+    assert len(curve.plot(band=True).patches) == 4
+
+
+@pytest.mark.parametrize("options", [{}, {"weights": "w"}, {"entry": "entry", "counts": "k"}])
+def test_right_censored_data_give_kaplan_meier(options):
+    s, times = veteran().surv("time", "status", **options), [1, 10, 100, 400]
+    curve, km = s.turnbull("trt", bootstrap=0), s.kaplan_meier("trt")
+    close(curve.survival(times).estimate, km.survival(times).estimate)
+    close(curve.median().estimate, km.median().estimate)
+
+
+def test_right_truncation_is_kaplan_meier_in_reverse():
+    df = veteran().assign(limit=lambda d: d.time + 40.5 * d.site + 500)
+    reverse = df.assign(t=2000 - df.time, a=2000 - df.limit).surv("t", entry="a").kaplan_meier()
+    curve = df.surv("time", right_truncation="limit").turnbull(bootstrap=0)
+    close(curve.survival([20.5, 150.5]).estimate, 1 - reverse.survival([1979.5, 1849.5]).estimate)
+
+
+@pytest.mark.parametrize("n", [30, 3000])
+def test_optimality_conditions(n):
+    rng = np.random.default_rng(n)
+    time, visits = rng.weibull(1.5, n), np.cumsum(rng.exponential(0.5, (n, 4)), axis=1)
+    lower = np.where(visits < time[:, None], visits, 0).max(axis=1)
+    upper = np.where(visits >= time[:, None], visits, np.inf).min(axis=1)
+    lower[::9] = upper[::9] = time[::9]
+    table = (
+        pd.DataFrame({"a": lower, "b": upper}).surv.from_intervals("a", "b").turnbull().to_frame()
+    )
+
+    def holds(points):
+        return (points <= upper[:, None]) & ((points > lower[:, None]) | (points == upper[:, None]))
+
+    chance = holds(table.right.to_numpy()) @ table.mass
+    assert ((1 / chance) @ holds(np.unique(upper))).max() <= n * (1 + 1e-8)
+
+
+def test_bootstrap_of_grouped_data_is_binomial():
+    s = sf.datasets.load("kimball_mice").surv.from_intervals("lower", "upper", counts="count")
+    row = s.turnbull(bootstrap=400, seed=1).survival(120).iloc[0]
+    close(row.estimate, 115 / 208)
+    assert row.se == pytest.approx((115 * 93 / 208**3) ** 0.5, rel=0.1)
+    assert row.equals(s.turnbull(bootstrap=400, seed=1).survival(120).iloc[0])
+
+
+def test_entry_with_intervals_agrees_with_the_general_iteration():
+    df = veteran().assign(
+        a=lambda d: d.time // 20 * 20, b=lambda d: d.a + 20 * (1 + d.site % 3), far=5000
+    )
+    df["entry"] = df.a // 60 * 20
+    one, both = (
+        df.surv.from_intervals("a", "b", entry="entry", right_truncation=r).turnbull(bootstrap=0)
+        for r in (None, "far")
+    )
+    close(one.summary().log_likelihood, both.summary().log_likelihood)
+    close(one.survival([20, 100, 200]).estimate, both.survival([20, 100, 200]).estimate, 1e-4)
