@@ -12,6 +12,7 @@ from survframe.bayes.exact import Bayes
 from survframe.cox.fine_gray import FineGray
 from survframe.cox.model import Cox
 from survframe.cox.proportionality import ProportionalHazards
+from survframe.data.reading.files import read
 from survframe.distributions.base import Distribution
 from survframe.distributions.custom import from_cumulative_hazard, from_hazard
 from survframe.distributions.derived import mixed_exponential, series
@@ -90,6 +91,7 @@ __all__ = [
     "from_hazard",
     "mixed_exponential",
     "probability_of_event",
+    "read",
     "series",
     "simulate",
     "units_for_failures",

@@ -12,6 +12,7 @@ from typing import Any
 import pandas as pd
 
 from survframe._common import choose, frozen
+from survframe.data.origin import Origin
 from survframe.results import Printable
 
 __all__ = ["Description", "describe", "list", "load"]
@@ -99,7 +100,8 @@ def load(name: str) -> pd.DataFrame:
     >>> sf.datasets.load("lung").shape
     (228, 10)
     """
-    return pd.read_csv(_folder() / f"{choose('name', name, list())}.csv")
+    name = choose("name", name, list())
+    return Origin(name, f"sf.datasets.load({name!r})").stamp(pd.read_csv(_folder() / f"{name}.csv"))
 
 
 def describe(name: str) -> Description:

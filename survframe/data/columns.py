@@ -17,6 +17,7 @@ MISSING_WORDS = frozenset(
     {"", ".", "-", "--", "?", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "nat", "null"}
     | {"not available", "not applicable", "[not available]", "[not applicable]"}
     | {"[unknown]", "[not evaluated]", "[discrepancy]"}
+    | {"#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!"}
 )
 SECONDS = {
     "seconds": 1.0,

@@ -32,7 +32,12 @@ _MONTHS = "january february march april may june july august september october n
 
 def looks_like_date(text: str) -> bool:
     """Whether text has the shape of a whole date."""
-    return any(pattern.fullmatch(text) for pattern in _SPELLINGS)
+    if m := _YEAR_LAST.fullmatch(text):
+        return len(m[3]) == 4 or "." not in text or len(m[1]) == len(m[2]) == 2  # Not 1.2.10.
+    try:
+        return bool(_fields(text, True)) and not text.isdigit()
+    except ValueError:
+        return False
 
 
 def read_dates(columns: Sequence[pd.Series], dayfirst: bool | None) -> list[Array]:
@@ -45,7 +50,7 @@ def read_dates(columns: Sequence[pd.Series], dayfirst: bool | None) -> list[Arra
         dayfirst = day_order({columns[i].name: values for i, (_, values) in coded.items()})
     zone = next(filter(None, (c.dt.tz for c in columns if _is_stamp(c))), None)
     return [
-        _from_values(c, *coded[i], dayfirst, zone) if i in coded else _from_stamps(c, zone)
+        from_values(c, *coded[i], dayfirst, zone) if i in coded else _from_stamps(c, zone)
         for i, c in enumerate(columns)
     ]
 
@@ -88,9 +93,10 @@ def day_order(columns: dict[Any, list[Any]]) -> bool:
     return next(iter(proof), False)
 
 
-def _from_values(
+def from_values(
     series: pd.Series, codes: Array, values: list[Any], dayfirst: bool, zone: Any
 ) -> Array:
+    """Read a coded column of text or date objects."""
     moments = [parse_date(value, dayfirst) for value in values]
     bad = [m is None and not is_missing_word(v) for m, v in zip(moments, values, strict=True)]
     examples = listing(v for v, wrong in zip(values, bad, strict=True) if wrong)

@@ -154,12 +154,20 @@ def levels_of(series: pd.Series) -> list[Any]:
             f"Column {name!r} holds numbers as text. Convert it with pandas.to_numeric, or with "
             ".astype('category') if they are labels."
         )
+    refuse_identifier(series, count)
+    return list(values.tolist())
+
+
+def refuse_identifier(series: pd.Series, count: int | None = None) -> None:
+    """Refuse a categorical covariate with far too many levels."""
+    if count is None:
+        count = 0 if is_numeric(series) else series.nunique()
     if count > limits.MODEL_COLUMNS or count > max(20, len(series) / 2):
         raise DataError(
-            f"Column {name!r} has {count:,} levels in {len(series):,} rows, like an identifier "
-            f"(the limit is {limits.MODEL_COLUMNS:,}, or half the rows). Drop it, or merge levels."
+            f"Column {series.name!r} has {count:,} levels in {len(series):,} rows, like an "
+            f"identifier (the limit is {limits.MODEL_COLUMNS:,}, or half the rows). Drop it, merge "
+            "levels, or if it holds numbers convert it."
         )
-    return list(values.tolist())
 
 
 def _check_width(width: int, what: str) -> None:

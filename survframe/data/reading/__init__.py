@@ -1,0 +1,3 @@
+"""Reading files as people save them. Internal."""
+
+__all__: list[str] = []

@@ -1,0 +1,94 @@
+"""Cutting delimited text into cells."""
+
+from __future__ import annotations
+
+import csv
+import io
+import itertools
+import re
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from survframe.data import limits
+from survframe.data.reading.layout import Sheet, is_number
+from survframe.errors import DataError
+
+_SEPARATORS = ("\t", ";", "|", ",", " ")  # In order of preference, when they fit equally well.
+_NAMES = {"tab": "\t", "\\t": "\t", "space": " "}
+
+
+def cut(text: str, sep: str | None) -> tuple[Sheet, str]:
+    """Return the cells, and the separator."""
+    if declared := re.match(r'"?sep=(.)"?\n', text):  # Excel's own hint.
+        sep, text = sep or declared[1], text[declared.end() - 1 :]
+    # A stray quote in a comment must not swallow the table under it.
+    comments = re.match(r"(?:(?:#.*)?\n)*", text)
+    if comments and '"' in comments[0]:
+        text = comments[0].replace('"', "") + text[comments.end() :]
+    sep = _NAMES.get(sep or "", sep) or _separator(text[:1_000_000].split("\n")[:400])
+    if len(sep) != 1:
+        raise DataError(f"sep={sep!r} must be one character, or 'tab' or 'space'.")
+    if sep == " ":
+        text = re.sub(r"(?m) +$", "", text)
+    try:
+        widths = np.fromiter(map(len, _records(io.StringIO(text), sep)), np.intp)
+        if not widths.any():
+            raise DataError("The file is empty.")
+        if len(widths) * widths.max() > limits.FILE_CELLS:
+            raise DataError(f"The file has over {limits.FILE_CELLS:,} cells. Save it as Parquet.")
+        # A full-width first line makes pandas pad every shorter one.
+        padded = io.BytesIO((sep.join("x" * widths.max()) + "\n" + text).encode())
+        options = {"na_filter": False, "skip_blank_lines": False, "skipinitialspace": True}
+        cells = pd.read_csv(padded, sep=sep, header=None, dtype=object, **options).to_numpy()[1:]
+    except (csv.Error, pd.errors.ParserError):
+        line = next((i for i, row in enumerate(text.split("\n"), 1) if row.count('"') % 2), None)
+        where = f"A quote on line {line} is never closed" if line else "A cell is far too long"
+        raise DataError(f"{where}, so the file cannot be cut into cells. Correct it.") from None
+    _check_quotes(text, cells, sep)
+    return Sheet(cells, widths[: len(cells)]), sep
+
+
+def _records(lines: Iterator[str] | list[str], sep: str) -> Iterator[list[str]]:
+    return csv.reader(lines, delimiter=sep, skipinitialspace=True)
+
+
+def _separator(lines: list[str]) -> str:
+    """The separator that gives the longest run of rows of one width. One column has none."""
+    lines = [line for line in lines if line.strip()]
+    runs = {
+        sep: _longest_run([line.strip(" ") + "\n" for line in lines], sep) for sep in _SEPARATORS
+    }
+    if any(runs[sep] > 1 for sep in _SEPARATORS[:-1]) or runs[" "] <= len(lines) / 2:
+        runs[" "] = 0
+    best = max(runs, key=runs.__getitem__)
+    return best if runs[best] > 1 or (runs[best] and len(lines) < 4) else "\x1f"
+
+
+def _longest_run(lines: list[str], sep: str) -> int:
+    try:
+        rows = list(_records(lines, sep))
+    except csv.Error:
+        return 0
+    best, start = 0, 0
+    for width, run in itertools.groupby(map(len, rows)):
+        length = len(list(run))
+        # Numbers under a lone name are one column with decimal commas, and not two.
+        headless = start and len(rows[start - 1]) == 1 and all(map(is_number, rows[start]))
+        if width > 1 and not (headless and sep in ", "):
+            best = max(best, length)
+        start += length
+    return best
+
+
+def _check_quotes(text: str, cells: np.ndarray, sep: str) -> None:
+    """Two stray quotes turn all the rows between them into one cell."""
+    if text.count("\n") <= len(cells) or cells.shape[1] < 2:
+        return
+    for row, cell in zip(np.repeat(np.arange(len(cells)), cells.shape[1]), cells.flat, strict=True):
+        inner = cell.split("\n")[1:-1] if "\n" in cell else []
+        if inner and all(line.count(sep) == cells.shape[1] - 1 for line in inner):
+            raise DataError(
+                f"A quote in row {row + 1} swallows the rows after it. Close or remove it."
+            )
