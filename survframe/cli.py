@@ -3,51 +3,214 @@
 from __future__ import annotations
 
 import argparse
+import re
 import sys
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any, NoReturn
 
 import pandas as pd
 
 from survframe import datasets
+from survframe._common import listing
+from survframe._version import __version__
+from survframe.data.binding import guess_columns
+from survframe.data.columns import no_such_column
+from survframe.data.reading.files import read
 from survframe.errors import DataError
+from survframe.report.page import write_table_report
 
 __all__ = ["main"]
 
+_COLUMNS = {
+    "duration": "time to the event or to censoring",
+    "event": "whether the event was seen",
+    "censored": "instead of --event, true where censored",
+    "entry": "time of delayed entry",
+    "right_truncation": "time by which a row had to fail to be recorded",
+    "counts": "how many identical rows each stands for",
+    "weights": "sampling weights",
+    "id": "the subject of start-stop episodes",
+    "start": "date at which follow-up starts",
+    "end": "date at which it ends",
+    "origin": "date of birth, to make age the time scale",
+    "lower": "start of the interval that holds the event",
+    "upper": "end of that interval",
+}
+_SETTINGS = ("event_value", "as_of", "unit", "missing")
+_READING = ("sep", "encoding", "header", "decimal", "dayfirst", "sheet")
+_SHARED = {"counts", "weights", "unit", "missing"}
+_OUTCOME = {"event", "event_value", "censored", "id"}
+# Each way of binding, by the columns that it needs, with the other flags that it takes.
+_WAYS = {
+    ("duration",): ("__call__", _SHARED | _OUTCOME | {"entry", "right_truncation"}),
+    ("start", "end"): ("from_dates", _SHARED | _OUTCOME | {"as_of", "origin"}),
+    ("lower", "upper"): ("from_intervals", _SHARED | {"entry", "right_truncation"}),
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"{self.prog}: {message}. See {self.prog} --help.\n")
+
+
+def _flag(name: str) -> str:
+    return f"--{name.replace('_', '-')}"
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = _Parser(prog="survframe", description="Analyse lifetime data.")
+    parser.add_argument("--version", action="version", version=__version__)
+    commands = parser.add_subparsers(required=True, metavar="{report,datasets}")
+    examples = commands.add_parser("datasets", help="list the example data, or describe one set")
+    examples.add_argument("name", nargs="?")
+    examples.set_defaults(run=_datasets)
+
+    report = commands.add_parser("report", help="write an HTML report", allow_abbrev=False)
+    report.set_defaults(run=_report)
+    several: dict[str, Any] = {"nargs": "+", "action": "extend"}
+    report.add_argument("data", metavar="FILE_OR_DATASET")
+    report.add_argument("-o", "--output", default="report.html", help="default: report.html")
+    report.add_argument("--by", metavar="C", help="columns to compare by", **several)
+    report.add_argument("--covariates", metavar="C", help="terms of a Cox model", **several)
+    group = report.add_argument_group(
+        "columns: --duration, or --start and --end, or --lower and --upper"
+    )
+    for name, meaning in _COLUMNS.items():
+        group.add_argument(_flag(name), metavar="C", help=meaning)
+    group.add_argument(
+        "--event-value", metavar="V", help="the event's code, or each cause's", **several
+    )
+    group.add_argument("--as-of", metavar="DATE", help="when observation stopped")
+    group.add_argument("--unit", help="seconds, minutes, hours, days, weeks, months or years")
+    group.add_argument("--missing", choices=["drop", "raise"], help="default: drop")
+    group = report.add_argument_group("reading, when the file leaves it unclear")
+    group.add_argument("--sep", help="one character, tab or space")
+    group.add_argument("--encoding")
+    group.add_argument("--header", type=int, metavar="LINE", help="counted from 1")
+    group.add_argument("--decimal", metavar="MARK", help="a point or a comma")
+    group.add_argument(
+        "--dayfirst", action=argparse.BooleanOptionalAction, help="whether 03/04 is in April"
+    )
+    group.add_argument("--sheet", metavar="NAME")
+    return parser
+
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Run the command line, and return its exit status."""
-    parser = argparse.ArgumentParser(prog="survframe", description="Analyse lifetime data.")
-    report = parser.add_subparsers(required=True).add_parser("report", help="write an HTML report")
-    report.add_argument("data", metavar="FILE_OR_DATASET")
-    report.add_argument("--duration")
-    report.add_argument("--event")
-    report.add_argument("--by", nargs="+")
-    report.add_argument("--covariates", nargs="+")
-    report.add_argument("-o", "--output", default="report.html")
+    """Run the command line, and return its exit status.
+
+    Examples
+    --------
+    >>> import survframe as sf
+    >>> from survframe.cli import main
+    >>> main(["datasets", "components"])
+    components: ...
+    0
+    """
+    flags = _parser().parse_args(argv)
     try:
-        with warnings.catch_warnings(action="default"):
-            warnings.showwarning = lambda message, *_, **__: print(message, file=sys.stderr)
-            print(f"Wrote {_report(parser.parse_args(argv))}")
-    except (ValueError, OSError) as error:
-        print(f"survframe: {error}", file=sys.stderr)
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("default", UserWarning)
+            output = flags.run(flags)
+    except (ValueError, OSError, ImportError, MemoryError) as error:
+        print(f"survframe: {_in_flags(error)}", file=sys.stderr)
         return 1
+    except KeyboardInterrupt:
+        return 130
+    for warning in caught:
+        print(f"survframe: warning: {_in_flags(warning.message)}", file=sys.stderr)
+    print(output)
     return 0
 
 
-def _report(flags: argparse.Namespace) -> Path:
-    binding, shown = {}, {}
-    if not Path(flags.data).is_file() and flags.data in datasets.list():
-        frame, binding = datasets.load(flags.data), datasets.describe(flags.data).binding
-        shown = datasets._report_defaults(flags.data)
-    else:
-        frame = pd.read_csv(flags.data)
-        frame.attrs["path"] = flags.data
-    if flags.duration:
-        binding = {"duration": flags.duration, "event": flags.event}
-    if not binding:
-        raise DataError("Name the columns with --duration and --event.")
-    bind = frame.surv.from_intervals if "lower" in binding else frame.surv
-    by, covariates = flags.by or shown.get("by"), flags.covariates or shown.get("covariates")
-    return bind(**binding).report(flags.output, by, covariates)
+def _in_flags(message: object) -> str:
+    """One line, in which Python's options are spelled as this command's."""
+    text = " ".join(str(message).split()) or type(message).__name__
+    text = text.replace("dayfirst=True", "--dayfirst").replace("dayfirst=False", "--no-dayfirst")
+    text = re.sub(r"\b(event_value|as_of)\b(?!=)", lambda m: _flag(m[1]), text)
+    options = "|".join([*_SETTINGS, *_READING, "event", "by"])
+    return re.sub(
+        rf"\b({options})=(?=(\.$|\. | or)?)", lambda m: _flag(m[1]) + " " * (m[2] is None), text
+    )
+
+
+def _datasets(flags: argparse.Namespace) -> str:
+    if flags.name:
+        return repr(datasets.describe(flags.name))
+    width = max(map(len, datasets.list()))
+    return "\n".join(f"{name:{width}}  {datasets.describe(name).title}" for name in datasets.list())
+
+
+def _report(flags: argparse.Namespace) -> str:
+    frame, usual, shown = _load(flags)
+    given = {k: v for k in (*_COLUMNS, *_SETTINGS) if (v := getattr(flags, k)) is not None}
+    given |= {k: _column(frame, v) for k, v in given.items() if k in _COLUMNS}
+    if any(name in given for needed in _WAYS for name in needed):
+        usual, shown = {}, {}
+    elif given.keys() & {"event", "censored"}:
+        usual = {k: v for k, v in usual.items() if k not in ("event", "event_value")}
+    by, covariates = (
+        shown.get(k)
+        if getattr(flags, k) is None
+        else [_column(frame, c) for c in getattr(flags, k)]
+        for k in ("by", "covariates")
+    )
+    if "age" in usual:
+        if given or covariates:
+            raise DataError(f"{flags.data} is a table of rates, so only --by applies to it.")
+        return f"Wrote {write_table_report(frame, usual | {'by': by}, flags.output)}"
+    return (
+        f"Wrote {_bind(frame, usual | given, flags.dayfirst).report(flags.output, by, covariates)}"
+    )
+
+
+def _load(flags: argparse.Namespace) -> tuple[pd.DataFrame, dict[str, Any], dict[str, Any]]:
+    """The frame, and for a bundled data set its usual binding, groups and covariates."""
+    name = flags.data
+    if not Path(name).is_file() and name in datasets.list():
+        return datasets.load(name), datasets.describe(name).binding, datasets._report_defaults(name)
+    if not Path(name).expanduser().exists():
+        raise DataError(
+            f"There is no file or data set {name!r}. `survframe datasets` lists the sets."
+        )
+    return read(name, **{key: getattr(flags, key) for key in _READING}), {}, {}
+
+
+def _column(frame: pd.DataFrame, name: str) -> Any:
+    """Find a column, forgiving case, spaces and underscores where that leaves no doubt."""
+    if name in frame.columns:
+        return name
+    matches = [c for c in frame.columns if _bare(c) == _bare(name)]
+    if len(matches) > 1:
+        raise DataError(f"{name!r} could mean any of {matches}. Spell it exactly.")
+    if not matches:
+        raise no_such_column(name, frame.columns)
+    return matches[0]
+
+
+def _bare(name: object) -> str:
+    return re.sub(r"[\s_]+", "", str(name)).casefold()
+
+
+def _bind(frame: pd.DataFrame, given: dict[str, Any], dayfirst: bool | None) -> Any:
+    needed = next((way for way in _WAYS if given.keys() & set(way)), None)
+    if needed is None:
+        try:
+            duration, event = guess_columns(frame.columns)
+        except DataError:
+            raise DataError(
+                f"Name the columns with --duration and --event, from {listing(frame.columns, 20)}."
+            ) from None
+        needed, given = (
+            ("duration",),
+            {"duration": duration} | ({} if "censored" in given else {"event": event}) | given,
+        )
+    method, allowed = _WAYS[needed]
+    if lacking := [name for name in needed if name not in given]:
+        raise DataError(f"{' and '.join(map(_flag, needed))} go together. Add {_flag(lacking[0])}.")
+    if extra := sorted(given.keys() - allowed - set(needed)):
+        raise DataError(f"{_flag(extra[0])} cannot go with {_flag(needed[0])}. Leave one out.")
+    if method == "from_dates":
+        given = given | {"dayfirst": dayfirst}
+    return getattr(frame.surv, method)(**given)

@@ -116,7 +116,8 @@ def _with_rates(rows: _Rows, notes: list[str]) -> _Rows:
         notes.append(f"no rate before age {rows.start[known[0]]:g}{rows.group}")
     if kept.stop < len(end):
         notes.append(
-            f"no rate from age {rows.start[kept.stop]:g}{rows.group}, where close= applies"
+            f"no rate from age {rows.start[kept.stop]:g}{rows.group}, so later life is guessed "
+            "by the rule in close= (graduating by a law does better)"
         )
         end[known[-1] - 1 : known[-1] + 1] = rows.start[known[-1] : kept.stop + 1]
     rows = replace(

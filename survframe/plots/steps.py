@@ -116,7 +116,8 @@ def _free_corner(steps: Steps) -> str:
 
 def _draw_one(ax: Axes, steps: Steps, k: int, options: Options) -> Any:
     curve, look = steps.curves[k], _look(steps, k)
-    shown = curve.iloc[style.thin(curve["time"].to_numpy(), curve["estimate"].to_numpy())]
+    most = int(np.clip(4000 // len(steps.curves), 150, style.MOST_POINTS))
+    shown = curve.iloc[style.thin(curve["time"].to_numpy(), curve["estimate"].to_numpy(), most)]
     time = np.append(steps.start, shown["time"])
     estimate, lower, upper = (np.append(steps.initial, shown[name]) for name in _VALUES)
     (line,) = ax.step(time, estimate, where="post", **look)
@@ -127,7 +128,9 @@ def _draw_one(ax: Axes, steps: Steps, k: int, options: Options) -> Any:
         ax.fill_between(edges, lower, upper, color=look["color"], alpha=0.15, lw=0)
     if options.censor_marks and "censored" in curve:
         marks = curve[curve["censored"] > 0]
-        if marks["censored"].sum() <= _MOST_MARKS:  # More would only thicken the line.
+        if (
+            marks["censored"].sum() <= _MOST_MARKS and len(steps.curves) <= 12
+        ):  # More would only thicken the line.
             ax.plot(marks["time"], marks["estimate"], "|", color=look["color"], ms=6, mew=0.9)
     return line
 

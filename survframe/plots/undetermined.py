@@ -35,8 +35,8 @@ def draw_undetermined(
         lines += ax.plot(x[kept], y[kept], **look)
         boxes = np.flatnonzero(closed & (right > left))
         boxes = boxes[
-            np.argsort(after[boxes] - before[boxes])[:300]
-        ]  # Smaller ones are too thin to see.
+            np.argsort(after[boxes] - before[boxes])[: 400 // len(curves)]
+        ]  # The tallest.
         width, height = (right - left)[boxes], (before - after)[boxes]
         ax.bar(
             left[boxes],

@@ -10,30 +10,44 @@ import pandas as pd
 from survframe.data import limits
 from survframe.data.groups import label_text
 from survframe.nonparametric.describe import describe
+from survframe.nonparametric.incidence import cumulative_incidence
 from survframe.nonparametric.kaplan_meier import kaplan_meier
 from survframe.nonparametric.logrank import Weighting, logrank
+from survframe.nonparametric.turnbull import turnbull
 from survframe.plots.risk_table import table_height
-from survframe.report.parts import Section, Study, evidence, number, picture, plural, table
+from survframe.report.parts import (
+    Section,
+    Study,
+    evidence,
+    extremes,
+    number,
+    picture,
+    plural,
+    table,
+)
 from survframe.results import format_p
 
 LIMITS = {"lower": "95% lower", "upper": "95% upper"}
+_MOST_CURVES = 12
 
 
 def data(study: Study) -> Section:
     """What was read and what was dropped."""
     sample, summary = study.sample, describe(study.sample)
     subjects = plural(summary["subjects"].sum(), "subject")
-    dropped = "No row was dropped."
+    dropped = "No row was dropped, unless a section below says so."
     if sample.n_dropped:
-        dropped = f"{plural(sample.n_dropped, 'row')} could not be used."
+        dropped = f"{plural(sample.n_dropped, 'row')} had to be dropped."
     names = {"subjects": "Subjects", "events": "Events", "censored": "Censored"}
     if sample.upper is None:
         names |= {"time_at_risk": "Time at risk", "median_follow_up": "Median follow-up"}
     else:
         summary = summary.drop(columns=["time_at_risk", "median_follow_up"])
-    reading = f"The data hold {subjects} and {plural(sample.n_events, 'event')}. {dropped}"
-    notes = list(study.bound.frame.attrs.get("notes", []))
-    return Section(reading, [table(summary, "Subjects and follow-up", names)], notes)
+    reading = (
+        f"{_source(study)} The analysis has {subjects} and {plural(sample.n_events, 'event')}. "
+    )
+    notes = list(study.origin.notes)
+    return Section(reading + dropped, [table(summary, "Subjects and follow-up", names)], notes)
 
 
 def survival(study: Study) -> Section | None:
@@ -49,31 +63,76 @@ def survival(study: Study) -> Section | None:
         section.parts.insert(0, picture(curves.plot, about, 3.8 + table_height(groups)))
     else:
         section.notes.append(f"Curves are drawn for at most {limits.PLOTTED_GROUPS} groups.")
+    section.notes += study.cause_notes()
     if medians[["estimate", "upper"]].isna().any(axis=None):
         section.notes.append("A dash marks a time that the follow-up does not reach.")
     return section
 
 
 def _read_medians(study: Study, groups: list[str], medians: pd.DataFrame) -> str:
-    estimate = medians["estimate"].to_numpy()
-    reached = np.flatnonzero(~np.isnan(estimate))
-    if len(reached) == 0:
-        return "Survival stays above one half throughout, so the median is not reached."
-    if len(groups) == 1:
-        lower, upper = medians[["lower", "upper"]].iloc[0]
-        top = "beyond the follow-up" if np.isnan(upper) else number(upper)
-        return (
-            f"Median survival is {study.span(estimate[0])} (95% interval {number(lower)} to {top})."
-        )
-    order = reached[np.argsort(estimate[reached], kind="stable")]
-    ends = dict.fromkeys([order[0], order[-1]])
-    spans = [f"{study.span(estimate[k])} for {groups[k]}" for k in ends]
-    reading = f"Median survival is {' and '.join(spans)}."
-    if len(reached) > 2:
-        reading = f"Median survival ranges from {' to '.join(spans)}."
-    if missing := len(groups) - len(reached):
-        reading += f" In {plural(missing, 'group')} it is not reached."
-    return reading
+    reading = extremes(study, groups, medians["estimate"].to_numpy())
+    estimate, lower, upper = medians[["estimate", "lower", "upper"]].iloc[0]
+    if len(groups) > 1 or np.isnan(estimate):
+        return reading
+    top = "beyond the follow-up" if np.isnan(upper) else number(upper)
+    return f"{reading[:-1]} (95% interval {number(lower)} to {top})."
+
+
+def _source(study: Study) -> str:
+    rows, columns = study.bound.frame.shape
+    return f"The table has {plural(rows, 'row')} and {plural(columns, 'column')}."
+
+
+def interval_curves(study: Study) -> Section | None:
+    """Turnbull's curves."""
+    if study.right_censored:
+        return None
+    curves, groups = turnbull(study.sample), label_text(study.sample.labels)
+    summary = curves.summary().drop(columns="log_likelihood")
+    names = {
+        "n": "Rows",
+        "events": "Events",
+        "intervals": "Intervals with mass",
+        "median": "Median",
+    }
+    section = Section(
+        extremes(study, groups, summary["median"].to_numpy()), [table(summary, "Medians", names)]
+    )
+    if len(groups) <= limits.PLOTTED_GROUPS:
+        section.parts.insert(0, picture(curves.plot, "Turnbull's survival curves"))
+    section.notes.append("In a box the curve is undetermined; medians assume an even fall.")
+    return section
+
+
+def incidence(study: Study) -> Section | None:
+    """Cumulative incidence of each cause, and Gray's tests."""
+    causes = study.sample.causes
+    if len(causes) < 2 or not study.right_censored:
+        return None
+    apart = 1 < len(study.sample.labels) <= _MOST_CURVES / len(causes)
+    sample = study.sample if apart else study.pooled
+    curves, overall = cumulative_incidence(sample), cumulative_incidence(study.pooled).summary()
+    top = overall.loc[overall["estimate"].idxmax()]
+    reading = f"By {study.span(top['time'])} the commonest cause is {top['cause']}, at {top['estimate']:.0%}."
+    if apart and sample.entry is None and sample.weights is None:
+        counts = zip(causes, overall["events"], strict=True)
+        tests = ", ".join(f"{c} ({format_p(curves.test(c).p)})" for c, events in counts if events)
+        reading += f" Gray's test between the groups gives: {tests}."
+    names = {
+        "cause": "Cause",
+        "events": "Events",
+        "time": "Last time",
+        "estimate": "Incidence",
+        **LIMITS,
+    }
+    section = Section(
+        reading, [table(curves.summary().drop(columns="se"), "Incidence at the last time", names)]
+    )
+    if len(causes) <= _MOST_CURVES:
+        height = 3.8 + table_height(label_text(sample.labels))
+        section.parts.insert(0, picture(curves.plot, "Cumulative incidence of each cause", height))
+    section.notes += ["All groups are pooled here."] * (not apart and len(study.sample.labels) > 1)
+    return section
 
 
 def comparison(study: Study) -> Section | None:

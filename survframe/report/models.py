@@ -1,31 +1,120 @@
-"""Report sections on fitted models."""
+"""Report sections on the shape of the hazard and on fitted models."""
 
 from __future__ import annotations
 
+from functools import partial
+
+import pandas as pd
+
+from survframe.cox.model import Cox
+from survframe.errors import DataError
+from survframe.nonparametric.ttt import barlow_proschan, total_time_on_test
+from survframe.parametric.compare import compare_fits
+from survframe.parametric.spec import FAMILIES
 from survframe.report.parts import Section, Study, number, picture, plural, table
 from survframe.results import format_p
 
 _MOST_TERMS_DRAWN = 40
 
 
+def hazard_shape(study: Study) -> Section | None:
+    """Total time on test."""
+    sample = study.pooled
+    if not study.right_censored or sample.weights is not None or sample.n_events < 2:
+        return None
+    curve, test = total_time_on_test(sample), barlow_proschan(sample, "two-sided", exact=False)
+    reading = (
+        f"{curve.reading} The Barlow-Proschan test for a steady trend gives Z = "
+        f"{test.statistic:.2f} ({format_p(test.p)})."
+    )
+    return Section(
+        reading, [picture(curve.plot, "Scaled total time on test", 4.2)], study.pooling_notes()
+    )
+
+
+def fits(study: Study) -> Section | None:
+    """Families ranked by AIC, and the best on probability paper."""
+    if study.sample.n_events == 0:
+        return None
+    ranking, found = compare_fits(study.pooled, None)
+    titles = [FAMILIES[name][0] for name in ranking.index]
+    best, close = (
+        found[ranking.index[0]],
+        [t for t, d in zip(titles, ranking["delta_aic"], strict=True) if d < 2][1:],
+    )
+    median = best.median()["estimate"].item()
+    middle = (
+        "does not reach a median" if pd.isna(median) else f"has a median of {study.span(median)}"
+    )
+    rivals = f"Within 2 of it: {', '.join(close)}" if close else "No other comes within 2 of it"
+    reading = f"{titles[0]} fits best by AIC, and {middle}. {rivals}."
+
+    names = {
+        "family": "Family",
+        "n_parameters": "Parameters",
+        "aic": "AIC",
+        "delta_aic": "AIC above best",
+    }
+    shown = ranking.assign(family=titles).dropna()[list(names)]
+    estimates = best.summary().drop(columns="se").map(lambda value: f"{value:.6g}").reset_index()
+    columns = {
+        "parameter": "Parameter",
+        "estimate": "Estimate",
+        "lower": "95% lower",
+        "upper": "95% upper",
+    }
+    parts = [
+        table(shown, "Families by AIC", names),
+        table(estimates, f"{titles[0]} parameters", columns),
+    ]
+    section = Section(reading, [*parts], [*study.pooling_notes(), *filter(None, ranking["note"])])
+    try:
+        section.parts.append(
+            picture(partial(best.plot, kind="probability"), "Probability plot of the best fit")
+        )
+    except ValueError as error:
+        section.notes.append(f"The probability plot could not be drawn. {error}")
+    return section
+
+
 def cox(study: Study) -> Section | None:
-    """Hazard ratios."""
+    """Hazard ratios, and the check of proportional hazards."""
     if not study.covariates:
         return None
     model = study.lifetimes.cox(study.covariates)
     summary = model.summary()
-    names = {"term": "Term", "hazard_ratio": "Hazard ratio", "hr_lower": "95% lower"}
-    names |= {"hr_upper": "95% upper", "p": "p"}
+    names = {"term": "Term", "estimate": "Coefficient", "hazard_ratio": "Hazard ratio"}
+    names |= {"hr_lower": "95% lower", "hr_upper": "95% upper", "p": "p"}
     term = summary["p"].idxmin()
     best = summary.loc[term]
     reading = (
-        f"{(summary['p'] < 0.05).sum()} of {plural(len(summary), 'term')} had p below 0.05, in "
-        f"{plural(model.n, 'row')}. The clearest is {term}, with a hazard ratio of "
-        f"{best['hazard_ratio']:.3g} ({number(best['hr_lower'])} to {number(best['hr_upper'])}, "
-        f"{format_p(best['p'])}). The concordance is {model.concordance:.2f}."
+        f"In {plural(model.n, 'row')}, {(summary['p'] < 0.05).sum()} of "
+        f"{plural(len(summary), 'term')} had p below 0.05. The clearest is {term}, with a hazard "
+        f"ratio of {number(best['hazard_ratio'])} ({number(best['hr_lower'])} to "
+        f"{number(best['hr_upper'])}, {format_p(best['p'])}). The concordance is "
+        f"{model.concordance:.2f}."
     )
-    section = Section(reading, [table(summary.reset_index()[list(names)], "Hazard ratios", names)])
+    parts = [table(summary.reset_index()[list(names)], "Hazard ratios", names)]
+    section = Section(reading, [*parts], study.cause_notes())
     if len(summary) <= _MOST_TERMS_DRAWN:
         height = 1.1 + 0.36 * len(summary)
         section.parts.insert(0, picture(model.plot, "Forest plot of the hazard ratios", height))
+    _add_check(section, model)
     return section
+
+
+def _add_check(section: Section, model: Cox) -> None:
+    try:
+        check = model.check_proportional_hazards()
+    except DataError as error:
+        section.notes.append(f"Proportional hazards could not be checked. {error}")
+        return
+    section.reading += f" {check.reading}"
+    names = {"term": "Term", "statistic": "Chi-square", "df": "df", "p": "p"}
+    section.parts.append(
+        table(check.summary().reset_index(), "Test of proportional hazards", names)
+    )
+    if check.summary()["p"].min() < 0.05:
+        section.parts.append(
+            picture(check.plot, "Scaled Schoenfeld residuals of the least steady term")
+        )

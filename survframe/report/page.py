@@ -2,26 +2,39 @@
 
 from __future__ import annotations
 
+import hashlib
 import os
 import tempfile
 import warnings
 from collections.abc import Callable
 from importlib import resources
 from pathlib import Path
+from typing import Any
+
+import pandas as pd
 
 from survframe._common import Columns, as_list
 from survframe._lazy import load
+from survframe._progress import progress
 from survframe.data.columns import column
+from survframe.data.formulas import refuse_identifier
 from survframe.data.gate import Bound
+from survframe.data.origin import Origin
 from survframe.errors import ConvergenceWarning, DataError, DataWarning, warn
-from survframe.report import curves, models, provenance
+from survframe.report import curves, life_tables, models, provenance
 from survframe.report.parts import Section, Study
 
+_DATA_SUFFIXES = {".csv", ".tsv", ".xlsx", ".xls", ".parquet", ".dta", ".sas7bdat", ".xpt"}
 _Builder = Callable[[Study], Section | None]
 _SECTIONS: dict[str, _Builder] = {
     "Data": curves.data,
     "Survival": curves.survival,
+    "Survival by Turnbull's estimator": curves.interval_curves,
     "Comparison of groups": curves.comparison,
+    "Cumulative incidence": curves.incidence,
+    "Total time on test": models.hazard_shape,
+    "Parametric fits": models.fits,
+    "Life table": life_tables.from_records,
     "Cox regression": models.cox,
 }
 
@@ -30,29 +43,44 @@ def write_report(
     source: Bound, path: str | os.PathLike[str], by: Columns, covariates: Columns
 ) -> Path:
     """Run every analysis that applies, and write the page."""
-    path = Path(path)
-    _check_target(path, source)
+    path, origin = Path(path).expanduser(), Origin.of(source.frame)
+    _check_target(path, origin)
     for name in as_list(covariates):
-        column(source.frame, name)
+        refuse_identifier(column(source.frame, name))
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", DataWarning)
-        study = Study(source, source.select(by), as_list(by), as_list(covariates))
-    sections = [s for title, build in _SECTIONS.items() if (s := _run(title, build, study))]
+        study = Study(source, source.select(by), as_list(by), as_list(covariates), origin)
+    built = (_run(title, build, study) for title, build in progress(_SECTIONS.items(), "Report"))
+    sections = [section for section in built if section]
     sections[0].notes += [str(warning.message) for warning in caught]
-    _write(path, _render(study, sections))
+    _write(path, _render(origin, sections, provenance.data_hash(study), provenance.script(study)))
     if dropped := dict.fromkeys(n for s in sections for n in s.notes if n.startswith("Dropped")):
         warn(" ".join(dropped))
     return path
 
 
-def _check_target(path: Path, source: Bound) -> None:
-    read_from = source.frame.attrs.get("path")
-    if read_from and path.exists() and Path(read_from).exists() and path.samefile(read_from):
+def write_table_report(frame: pd.DataFrame, binding: dict[str, Any], path: str) -> Path:
+    """Write the page for a frame of rates by age."""
+    target, origin = Path(path).expanduser(), Origin.of(frame)
+    _check_target(target, origin)
+    section = life_tables.from_rates(frame.surv.period_life_table(**binding))
+    arguments = ", ".join(f"{name}={value!r}" for name, value in binding.items())
+    script = f"{provenance.preamble(origin)}df.surv.period_life_table({arguments}).to_frame()"
+    digest = hashlib.sha256(frame.to_csv(lineterminator="\n").encode()).hexdigest()
+    _write(target, _render(origin, [section], digest, script))
+    return target
+
+
+def _check_target(path: Path, origin: Origin) -> None:
+    if origin.path and path.exists() and Path(origin.path).exists() and path.samefile(origin.path):
         raise DataError(f"{path} is the file that the data came from. Choose another name.")
     if path.is_dir():
         raise IsADirectoryError(f"{path} is a folder. Give the name of a file, as in report.html.")
     if not path.parent.is_dir():
         raise FileNotFoundError(f"The folder {path.parent} does not exist. Create it first.")
+    # A frame that pandas read does not know its file, so protect whatever looks like data.
+    if path.is_file() and path.suffix.lower() in _DATA_SUFFIXES:
+        raise DataError(f"{path} looks like data, and a report is HTML. Choose another name.")
 
 
 def _run(title: str, build: _Builder, study: Study) -> Section | None:
@@ -72,15 +100,15 @@ def _run(title: str, build: _Builder, study: Study) -> Section | None:
     return section
 
 
-def _render(study: Study, sections: list[Section]) -> str:
+def _render(origin: Origin, sections: list[Section], data_hash: str, script: str) -> str:
     text = resources.files(__package__).joinpath("template.html").read_text(encoding="utf-8")
     environment = load("jinja2").Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
     return environment.from_string(text).render(
-        name=study.bound.frame.attrs.get("name"),
+        name=origin.name,
         sections=sections,
-        data_hash=provenance.data_hash(study),
+        data_hash=data_hash,
         versions=provenance.versions(),
-        script=provenance.script(study),
+        script=script,
     )
 
 

@@ -6,17 +6,20 @@ import base64
 import io
 import warnings
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from survframe._common import frozen
 from survframe._lazy import load
 from survframe.data.gate import Bound
+from survframe.data.origin import Origin
 from survframe.data.sample import Sample
 from survframe.lifetimes import Lifetimes
 
+_WORDS = ("term", "family", "parameter", "cause")
 _MOST_ROWS = 130
 _MOST_LETTERS = 200
 
@@ -29,6 +32,20 @@ class Study:
     sample: Sample
     by: list[Any]
     covariates: list[Any]
+    origin: Origin
+
+    @property
+    def pooled(self) -> Sample:
+        """The same rows, as one group."""
+        return replace(self.sample, groups=None)
+
+    def cause_notes(self) -> list[str]:
+        """What to say where causes are not told apart."""
+        return ["Every cause counts as an event here."] * (len(self.sample.causes) > 1)
+
+    def pooling_notes(self) -> list[str]:
+        """What to say where groups are not told apart either."""
+        return ["All groups are pooled here."] * (len(self.sample.labels) > 1) + self.cause_notes()
 
     @property
     def lifetimes(self) -> Lifetimes:
@@ -79,7 +96,11 @@ def number(value: float) -> str:
     if pd.isna(value):
         return "–"
     whole = abs(value) >= 100 or value == int(value)
-    return f"{value:,.0f}" if abs(value) < 1e12 and whole else f"{value:.3g}"
+    return (
+        f"{value:,.0f}"
+        if abs(value) < 1e12 and whole
+        else format(value, ".4g" if 1 < value < 1.1 else ".3g")
+    )
 
 
 def table(frame: pd.DataFrame, caption: str, names: Mapping[str, str] | None = None) -> Table:
@@ -97,7 +118,7 @@ def table(frame: pd.DataFrame, caption: str, names: Mapping[str, str] | None = N
 
     cells = [[cell(name, value) for value in values.tolist()] for name, values in shown.items()]
     header = [names.get(name, str(name)) for name in frame.columns]
-    numeric = [name in names and values.dtype.kind in "iuf" for name, values in frame.items()]
+    numeric = [name in names and name not in _WORDS for name in frame.columns]
     return Table(caption, header, [list(row) for row in zip(*cells, strict=True)], numeric)
 
 
@@ -112,6 +133,24 @@ def picture(draw: Callable[[Any], Any], description: str, height: float = 3.8) -
         figure.savefig(out, format="svg", metadata={"Date": None, "Creator": None})
     encoded = base64.b64encode(out.getvalue()).decode()
     return Picture(f"data:image/svg+xml;base64,{encoded}", description)
+
+
+def extremes(study: Study, groups: list[str], medians: Any) -> str:
+    """The shortest and the longest of the groups' medians, in a sentence."""
+    reached = np.flatnonzero(~np.isnan(medians))
+    if len(reached) == 0:
+        return "Survival stays above one half throughout, so the median is not reached."
+    if len(groups) == 1:
+        return f"Median survival is {study.span(medians[0])}."
+    order = reached[np.argsort(medians[reached], kind="stable")]
+    spans = [f"{study.span(medians[k])} for {groups[k]}" for k in dict.fromkeys(order[[0, -1]])]
+    reading = (
+        f"ranges from {' to '.join(spans)}" if len(reached) > 2 else f"is {' and '.join(spans)}"
+    )
+    missing = len(groups) - len(reached)
+    return f"Median survival {reading}." + f" In {plural(missing, 'group')} it is not reached." * (
+        missing > 0
+    )
 
 
 def evidence(p: float) -> str:

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from survframe._version import __version__
+from survframe.data.origin import Origin
 from survframe.data.sample import ROW_ARRAYS
 from survframe.report.parts import Study
 
@@ -56,12 +57,16 @@ def script(study: Study) -> str:
     )
     chosen = {"by": study.by, "covariates": study.covariates}
     options = "".join(f", {name}={_literal(value)}" for name, value in chosen.items() if value)
-    load = study.bound.frame.attrs.get("loaded_by", "...  # the frame with the hash above")
-    return (
-        f"import survframe as sf\n\ndf = {load}\n"
-        f"s = df.surv{recipe.method}({arguments}){recipe.then}\n"
-        f"s.report('report.html'{options})"
-    )
+    lines = [
+        f"s = df.surv{recipe.method}({arguments}){recipe.then}",
+        f"s.report('report.html'{options})",
+    ]
+    return preamble(study.origin) + "\n".join(lines)
+
+
+def preamble(origin: Origin) -> str:
+    """Python that loads the frame."""
+    return f"import survframe as sf\n\ndf = {origin.code}\n"
 
 
 def _literal(value: Any) -> str:

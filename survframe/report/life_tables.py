@@ -1,0 +1,58 @@
+"""Report sections with a life table."""
+
+from __future__ import annotations
+
+import math
+from functools import partial
+
+from survframe.actuarial.records import Plan, life_table
+from survframe.actuarial.table import LifeTable
+from survframe.data.groups import label_text
+from survframe.report.parts import Section, Study, number, picture, table
+
+_MOST_GROUPS = 4
+_MOST_INTERVALS = 12
+
+
+def from_records(study: Study) -> Section | None:
+    """An actuarial table on a dozen round intervals."""
+    sample = study.sample if len(study.sample.labels) <= _MOST_GROUPS else study.pooled
+    span = sample.time.max() - sample.filled(sample.entry, 0.0).min()
+    if not study.right_censored or sample.weights is not None or not span > 0:
+        return None
+    power = 10.0 ** math.floor(math.log10(span / _MOST_INTERVALS))
+    width = next(step * power for step in (1, 2, 5, 10) if span / (step * power) <= _MOST_INTERVALS)
+    frame = life_table(sample, Plan(width)).to_frame().dropna(subset="qx")
+    solid = frame[frame["entered"] >= min(10, frame["entered"].max())]
+    worst = solid["qx"].idxmax()
+    labels = frame.iloc[:, : sample.labels.shape[1]]
+    whose = f" for {label_text(labels.loc[[worst]])[0]}" if labels.shape[1] else ""
+    reading = (
+        f"In intervals of {study.span(width)}, and leaving aside thinly observed ones, the "
+        f"chance of an event is highest from {number(frame['age'][worst])}{whose}: "
+        f"{frame['qx'][worst]:.0%}."
+    )
+    names = {"age": "From", "entered": "At risk", "deaths": "Events", "censored": "Censored"}
+    names |= {"exposure": "Exposure", "qx": "Chance of event", "survival": "Survival at start"}
+    notes = study.cause_notes() if sample is study.sample else study.pooling_notes()
+    return Section(reading, [table(frame[[*labels, *names]], "Actuarial life table", names)], notes)
+
+
+def from_rates(rates: LifeTable) -> Section:
+    """A period table."""
+    first = rates.summary()
+    groups = label_text(first.iloc[:, :-5])
+    spans = ", ".join(
+        f"{e:.1f} ({name})" for name, e in zip(groups[:6], first["estimate"], strict=False)
+    )
+    frame = rates.to_frame()
+    names = {"age": "Age", "qx": "qx", "lx": "lx", "dx": "dx", "ex": "ex"}
+    shown = frame[frame["age"] % 5 == 0][[*first.columns[:-5], *names]]
+    drawn = [
+        picture(partial(rates.plot, kind=k), about)
+        for k, about in (("lx", "Survivors"), ("mx", "Death rates"))
+    ]
+    reading = f"The expectation of life at age {number(first['age'][0])} is {spans}."
+    return Section(
+        reading, [*drawn, table(shown, "Every fifth age", names)], [rates.closing], "Life table"
+    )
