@@ -60,9 +60,9 @@ class ProportionalHazards(HypothesisTest):
         )
         overall = f"global {format_p(self.p)}"
         if self.p < 0.05:
-            where = f": the effect of {suspects} changes with time" if suspects else ""
+            where = f": the effect changes with time for {suspects}" if suspects else ""
             return f"There is evidence against proportional hazards ({overall}){where}."
-        aside = f", though the effect of {suspects} may change with time" if suspects else ""
+        aside = f", though the effect may change for {suspects}" if suspects else ""
         return f"There is no clear evidence against proportional hazards ({overall}){aside}."
 
     def _notes(self) -> list[str]:

@@ -37,6 +37,9 @@ class Overlay:
     @quiet
     def draw(self, kind: str, ax: Axes | None) -> Axes:
         """Draw one of `KINDS`."""
+        start = self.sample.filled(self.sample.entry, 0.0).min()
+        if self.law.cdf(start) > 0.5:
+            return self._given_survival_to(start).draw(kind, ax)
         if kind == "probability":
             return self._probability(ax)
         seen, label = empirical(self.sample), self.sample.time_label
@@ -56,6 +59,22 @@ class Overlay:
         observed = ("Observed", np.repeat(edges, 2)[1:-1], np.repeat(rate, 2))
         return draw_fit(
             [(self.title, self.curve(kind, times[1:]))], observed, (label, LABELS[kind]), ax
+        )
+
+    def _given_survival_to(self, start: float) -> Overlay:
+        """Where most fail before the first entry, the whole curve would hide the data's part."""
+        law = self.law.truncate(lower=start)
+
+        def curve(name: str, times: Array) -> pd.DataFrame:
+            if name == "hazard":
+                return self.curve(name, times)
+            values = getattr(law, name)(times)
+            return pd.DataFrame(
+                {"time": times, "estimate": values, "lower": np.nan, "upper": np.nan}
+            )
+
+        return replace(
+            self, title=f"{self.title}, given survival to {start:.4g}", law=law, curve=curve
         )
 
     def _unconditional(self, failed: Array) -> Array:

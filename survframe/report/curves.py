@@ -113,7 +113,8 @@ def incidence(study: Study) -> Section | None:
     sample = study.sample if apart else study.pooled
     curves, overall = cumulative_incidence(sample), cumulative_incidence(study.pooled).summary()
     top = overall.loc[overall["estimate"].idxmax()]
-    reading = f"By {study.span(top['time'])} the commonest cause is {top['cause']}, at {top['estimate']:.0%}."
+    end, cause, share = study.span(top["time"]), top["cause"], top["estimate"]
+    reading = f"By {end} the commonest cause is {cause}, at {share:.0%}."
     if apart and sample.entry is None and sample.weights is None:
         counts = zip(causes, overall["events"], strict=True)
         tests = ", ".join(f"{c} ({format_p(curves.test(c).p)})" for c, events in counts if events)
