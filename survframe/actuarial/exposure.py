@@ -6,8 +6,8 @@ import numpy as np
 
 from survframe._common import Array, Numbers, frozen, vector
 from survframe.data import limits
-from survframe.data.grid import slack
 from survframe.data.sample import Sample, product, total
+from survframe.data.sorting import slack
 from survframe.errors import DataError
 
 

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from survframe._common import Array, choose, frozen, quiet
-from survframe.data.grid import slack
+from survframe.data.sorting import slack
 from survframe.distributions.base import Distribution
 from survframe.distributions.functions import phi
 from survframe.distributions.numerics import gauss_rule, panel_sums

@@ -17,8 +17,8 @@ from survframe.actuarial.ledger import CLOSING, FRACTIONAL, Ledger, from_law
 from survframe.actuarial.valuation import Valuation, warn_if_cut_short
 from survframe.actuarial.whittaker import Smoother
 from survframe.data import limits
-from survframe.data.grid import slack
 from survframe.data.groups import no_labels
+from survframe.data.sorting import slack
 from survframe.distributions.derived import as_distribution
 from survframe.plots.steps import check_groups
 from survframe.plots.tables import COLUMNS, draw_column

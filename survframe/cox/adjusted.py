@@ -58,8 +58,7 @@ def _populations(
         return
     frame = baseline.strata.take(stratum).reset_index(drop=True)
     for name in fitted.coefficients.design.columns:
-        assert sample.covariates is not None
-        frame[name] = sample.covariates[name].array[rows]
+        frame[name] = sample.covariate(name).array[rows]
     by = labels.columns[0]
     for value in labels[by]:
         frame[by] = value

@@ -17,9 +17,9 @@ from survframe.cox.solve import Problem, require_events
 from survframe.cox.ties import Ties
 from survframe.data.formulas import as_frame, build_design, parse_formula, row_labels
 from survframe.data.gate import Source
-from survframe.data.grid import rank_times, slack
 from survframe.data.risksets import RiskSets
 from survframe.data.sample import Sample, total
+from survframe.data.sorting import rank_times, slack
 from survframe.data.standardise import standardise
 from survframe.errors import DataError
 from survframe.results import critical_value, probability_interval, tidy
@@ -125,7 +125,7 @@ def _lingering(sets: RiskSets, sample: Sample, competing: Array) -> LingeringRis
     first = np.where(competing, np.searchsorted(slots, rank, "right"), len(slots))
     stay = np.where(competing, 1 / observable[rank], 0)
     return LingeringRiskSets(
-        *(getattr(sets, f.name) for f in fields(sets)), first, stay, observable[slots]
+        *(getattr(sets, f.name) for f in fields(RiskSets)), first, stay, observable[slots]
     )  # type: ignore[call-arg]
 
 

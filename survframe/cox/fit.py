@@ -16,12 +16,13 @@ from survframe.cox.model import Cox
 from survframe.cox.predict import Fitted
 from survframe.cox.solve import Problem, Solution, require_events
 from survframe.cox.ties import Ties
+from survframe.data import limits
 from survframe.data.formulas import Formula, build_design, parse_formula
 from survframe.data.gate import Source
-from survframe.data.grid import rank_times
 from survframe.data.risksets import RiskSets
 from survframe.data.robust import outer_sum
 from survframe.data.sample import Sample
+from survframe.data.sorting import is_tied, rank_times, sort_order
 from survframe.data.standardise import standardise
 from survframe.results import critical_value
 
@@ -77,6 +78,7 @@ def fit_cox(sample: Sample, formula: Formula, settings: Settings) -> Cox:
     robust = settings.is_robust(sample)
     design, x = build_design(formula, sample)
     centre, scale = standardise(x, sample.counts, design.names)
+    sample, x = _in_time_order(sample, x)
     sets = RiskSets.of(sample)
     likelihood = PartialLikelihood(x, sets, Ties.of(sets.times, settings.ties))
     ridge = settings.penalty * sample.n
@@ -93,6 +95,15 @@ def fit_cox(sample: Sample, formula: Formula, settings: Settings) -> Cox:
     head = (sample.n, sample.n_dropped, sample.n_events, settings.level, robust, estimates)
     fitted = Fitted(sample, likelihood, estimates)
     return Cox(*head, settings.ties, settings.penalty, engine, model, fitted)
+
+
+def _in_time_order(sample: Sample, x: Array) -> tuple[Sample, Array]:
+    """Sort the rows if that helps. The caller's columns stay put, since few uses need them."""
+    if len(sample) < limits.SORTED_ROWS or is_tied(sample.time):
+        return sample, x
+    order = sort_order(sample.time)
+    ordered = replace(sample, covariates=None).take(order)
+    return replace(ordered, covariates=sample.covariates), x.take(order, axis=0)
 
 
 def sandwich(sample: Sample, likelihood: PartialLikelihood, solution: Solution) -> Array:

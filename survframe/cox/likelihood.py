@@ -77,7 +77,7 @@ class PartialLikelihood:
         return product(self.sets.event.astype(float), self.sets.mass) @ self.x
 
     @cached_property
-    def _tied_rows(self) -> RiskSets:
+    def _tied_rows(self) -> tuple[Array | slice, RiskSets]:
         return self.sets.among(self.ties.tied)
 
     def risk(self, beta: Array) -> Array:
@@ -86,11 +86,13 @@ class PartialLikelihood:
 
     def raw_sums(self, risk: Array) -> tuple[Array, Array, Array, Array]:
         """Risk, and risk times covariates, summed over those at risk and those failing."""
-        weighted, tied = product(risk, self.sets.mass), self._tied_rows
+        weighted = product(risk, self.sets.mass)
         at_risk = self.sets.at_risk(weighted), self.sets.at_risk(weighted, self.x)
         if len(self.ties.tied) == 0:
             return *at_risk, np.empty(0), np.empty((0, self.x.shape[1]))
-        return *at_risk, tied.failing(weighted), tied.failing(weighted, self.x)
+        rows, tied = self._tied_rows
+        weighted, x = weighted[rows], self.x[rows]
+        return *at_risk, tied.failing(weighted), tied.failing(weighted, x)
 
     def sums(self, risk: Array) -> TimeSums:
         """Evaluate the risk sets."""
@@ -102,7 +104,8 @@ class PartialLikelihood:
         out = self.sets.while_at_risk(product(hazard.step, by_time))
         if len(self.ties.tied):
             factor = None if by_time is None else by_time[self.ties.tied]
-            out -= self._tied_rows.at_event(product(hazard.tied_step, factor))
+            rows, tied = self._tied_rows
+            out[rows] -= tied.at_event(product(hazard.tied_step, factor))
         return out
 
     def information(self, risk: Array, sums: TimeSums, by_time: Array | None = None) -> Array:

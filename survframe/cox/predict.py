@@ -12,11 +12,11 @@ from survframe._common import Array, frozen, listing, quiet
 from survframe.cox.coefficients import Coefficients
 from survframe.cox.likelihood import PartialLikelihood, TimeSums
 from survframe.data.columns import column, refuse
-from survframe.data.grid import slack
 from survframe.data.groups import no_labels
 from survframe.data.risksets import EventTimes
 from survframe.data.sample import Sample
 from survframe.data.segments import pick
+from survframe.data.sorting import slack
 from survframe.data.standardise import check_spans
 
 
@@ -120,4 +120,5 @@ class Fitted:
 
     def check_spans(self, small: Fitted) -> None:
         """Refuse a model whose terms this one cannot reproduce."""
-        check_spans(self.likelihood.x, small.likelihood.x, small.coefficients.design.names)
+        ours, theirs = (f.likelihood.x[np.argsort(f.sample.positions)] for f in (self, small))
+        check_spans(ours, theirs, small.coefficients.design.names)

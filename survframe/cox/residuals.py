@@ -33,7 +33,9 @@ def residuals(fitted: Fitted, kind: str) -> pd.Series | pd.DataFrame:
             if kind.startswith("scaled")
             else schoenfeld(fitted) * fitted.coefficients.scale
         )
-        return pd.DataFrame(values, sample.index[sample.positions[sample.event]], terms)
+        positions = sample.positions[sample.event]
+        order = np.argsort(positions)
+        return pd.DataFrame(values[order], sample.index[positions[order]], terms)
     values = _by_row(fitted, kind)
     whole = np.full((len(sample.index), *values.shape[1:]), np.nan)
     whole[sample.positions] = values
@@ -82,7 +84,7 @@ def plot_martingale(fitted: Fitted, covariate: Any, ax: Axes | None) -> Axes:
             raise DataError(
                 f"{covariate!r} is not in the model. Pass the column itself, df[{covariate!r}]."
             )
-        series = sample.covariates[covariate]
+        series = sample.covariate(covariate)
     elif len(covariate) == len(sample.index):
         series = pd.Series(covariate).take(sample.positions)
     else:

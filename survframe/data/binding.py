@@ -14,8 +14,8 @@ from survframe.data import columns, events
 from survframe.data.columns import column, refuse
 from survframe.data.dates import read_dates
 from survframe.data.gate import Bound, Gaps, Options, admit, note, note_missing, read_amount
-from survframe.data.grid import slack
 from survframe.data.sample import Sample
+from survframe.data.sorting import slack
 from survframe.errors import DataError
 
 

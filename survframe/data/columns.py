@@ -121,6 +121,8 @@ def _parse(value: object, unit: str | None) -> tuple[float, bool] | None:
 
 def check_range(series: pd.Series, values: Array, what: str, infinite: bool = False) -> None:
     """Refuse negative values, and infinite ones unless allowed."""
+    if values.min(initial=0) >= 0 and values.max(initial=0) < np.inf:
+        return
     remedy = f"{what} must be {'' if infinite else 'finite and '}0 or more: correct or drop those."
     refuse(series, values < 0, "is negative", remedy)
     if not infinite:

@@ -10,8 +10,8 @@ import pandas as pd
 from survframe._common import Array, Numbers, vector
 from survframe.data import limits
 from survframe.data.gate import Bound
-from survframe.data.grid import slack
 from survframe.data.sample import Sample
+from survframe.data.sorting import slack
 from survframe.errors import DataError
 
 

@@ -208,15 +208,18 @@ def level_codes(series: pd.Series, levels: list[Any]) -> Array:
 
 
 def _plain_matrix(clean: pd.DataFrame, levels: dict[Hashable, list[Any]], width: int) -> Array:
-    x, j = np.empty((len(clean), width)), 0
-    for name, series in clean.items():
-        if name in levels:
-            dummies = np.arange(1, len(levels[name]))
-            x[:, j : j + len(dummies)] = series.cat.codes.to_numpy()[:, None] == dummies
-            j += len(dummies)
-        else:
-            x[:, j] = series.to_numpy()
-            j += 1
+    x = np.empty((len(clean), width))
+    columns = {name: np.asarray(s.cat.codes if name in levels else s) for name, s in clean.items()}
+    for start in range(0, len(x), 8192):  # Writing down a column is quick only within the cache.
+        rows, j = slice(start, start + 8192), 0
+        for name, values in columns.items():
+            if name in levels:
+                dummies = np.arange(1, len(levels[name]))
+                x[rows, j : j + len(dummies)] = values[rows, None] == dummies
+                j += len(dummies)
+            else:
+                x[rows, j] = values[rows]
+                j += 1
     return x
 
 

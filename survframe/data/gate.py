@@ -12,9 +12,9 @@ import pandas as pd
 from survframe._common import Array, Columns, as_list, choose, frozen, listing
 from survframe.data import limits
 from survframe.data.columns import check_range, column, read_numbers, refuse
-from survframe.data.grid import slack
 from survframe.data.groups import combine, sorted_codes
 from survframe.data.sample import Sample
+from survframe.data.sorting import slack
 from survframe.errors import DataError, warn
 
 # Why rows cannot be used, as it reads in a message, and which rows those are.
@@ -188,6 +188,8 @@ def _simplified(sample: Sample) -> Sample:
 
 def is_blank(series: pd.Series) -> Array:
     """Which values are missing, or text that holds only spaces."""
+    if series.dtype == float:
+        return np.isnan(series.to_numpy())
     if isinstance(series.dtype, np.dtype) and series.dtype.kind != "O":
         return series.isna().to_numpy()
     if series.dtype.kind == "f":  # Nullable floats can hold NaN besides NA.

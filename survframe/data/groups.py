@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from survframe._common import Array, frozen, listing
+from survframe.data.sorting import compact
 from survframe.errors import DataError
 
 
@@ -24,7 +25,7 @@ class Groups:
 
     def take(self, rows: Array) -> Groups:
         """Keep some rows, and forget the groups that lose all of theirs."""
-        codes, present = compact(self.codes[rows], len(self))
+        codes, present = compact(self.codes.take(rows), len(self))
         return Groups(codes, self.labels.take(present).reset_index(drop=True))
 
     def check_size(self, limit: int, argument: str = "by") -> None:
@@ -56,6 +57,11 @@ def label_text(labels: pd.DataFrame) -> list[str]:
 
 def sorted_codes(series: pd.Series) -> tuple[Array, pd.Series]:
     """Return each row's position among the sorted values (-1 if missing or blank), and those."""
+    if isinstance(series.dtype, np.dtype) and series.dtype.kind == "i" and len(series):
+        numbers = series.to_numpy()
+        if numbers.min() >= 0 and numbers.max() < len(numbers):  # Small integers need no hashing.
+            codes, present = compact(numbers.astype(np.intp, copy=False), int(numbers.max()) + 1)
+            return codes, pd.Series(present.astype(numbers.dtype), name=series.name)
     codes, found = pd.factorize(series)
     values = pd.Series(found, name=series.name)
     if values.dtype.kind not in "biufmM":
@@ -78,13 +84,3 @@ def combine(coded: Sequence[tuple[Array, pd.Series]], rows: Array | slice) -> Gr
         positions = [p[present // len(values)] for p in positions] + [present % len(values)]
     columns = [v.take(p).reset_index(drop=True) for (_, v), p in zip(coded, positions, strict=True)]
     return Groups(codes, pd.concat(columns, axis=1))
-
-
-def compact(keys: Array, size: int) -> tuple[Array, Array]:
-    """Renumber integer keys below `size` as 0, 1, ... Return the new codes and the keys kept."""
-    if size > 4 * len(keys) + 1024:
-        present, codes = np.unique(keys, return_inverse=True)
-        return codes, present
-    seen = np.zeros(size, bool)
-    seen[keys] = True
-    return keys if seen.all() else (np.cumsum(seen) - 1)[keys], np.flatnonzero(seen)

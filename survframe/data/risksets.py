@@ -14,6 +14,7 @@ from survframe._lazy import sparse
 from survframe.data.grid import make_grid
 from survframe.data.sample import Sample, product, total
 from survframe.data.segments import Segments
+from survframe.data.sorting import starts_of_ties
 
 
 @frozen
@@ -46,6 +47,9 @@ class RiskSets:
     @classmethod
     def of(cls, sample: Sample) -> RiskSets:
         """Place a sample's rows, within its strata."""
+        plain = sample.entry is None and sample.strata is None and sample.mass is None
+        if plain and (sample.time[1:] >= sample.time[:-1]).all():
+            return SortedRiskSets.of(sample)
         grid = make_grid(sample.time, sample.entry, sample.strata)
         count = total(grid.exit, product(sample.event, sample.counts), len(grid.time))
         weight = count
@@ -73,15 +77,18 @@ class RiskSets:
     @cached_property
     def event_slot(self) -> Array:
         """Each row's event time, or the spare slot if it is censored."""
-        return np.where(self.event, self.last, len(self.times))
+        return len(self.times) + (self.last - len(self.times)) * self.event  # np.where branches.
 
-    def among(self, kept: Array) -> RiskSets:
-        """The same rows' events on some of the event times. Only event sums make sense there."""
+    def among(self, kept: Array) -> tuple[Array | slice, RiskSets]:
+        """Rows that include all events at some of the times, and their place among just those."""
         slot = np.full(len(self.times) + 1, len(kept))
         slot[kept] = np.arange(len(kept))
+        last = slot.take(self.event_slot)
+        rows = np.flatnonzero(last < len(kept))
+        chosen = rows if len(rows) < len(last) / 4 else slice(None)  # Copying many costs more.
         every, runs = self.times, Segments(np.array([0, len(kept)]))
         times = EventTimes(every.time[kept], runs, every.count[kept], every.weight[kept])
-        return RiskSets(times, slot[self.last], None, self.event, self.mass)
+        return chosen, RiskSets(times, last[chosen], None, self.event[chosen], None)
 
     def sum_by(self, slot: Array, weight: Array | None, x: Array | None = None) -> Array:
         """Sum `weight`, or `weight * x`, over the rows in each slot."""
@@ -115,6 +122,35 @@ class RiskSets:
     def at_event(self, values: Array) -> Array:
         """For each row, the value at its event time, or 0 if it is censored."""
         return _padded(values).take(self.event_slot, axis=0)
+
+
+@frozen
+class SortedRiskSets(RiskSets):
+    """Rows in time order, so that each risk set is every row from one of `starts` on."""
+
+    starts: Array
+
+    @classmethod
+    def of(cls, sample: Sample) -> RiskSets:
+        """Place rows that are sorted, unweighted and unstratified, and followed from time 0."""
+        starts = np.flatnonzero(starts_of_ties(sample.time))
+        failed = np.append(0, np.cumsum(sample.event))
+        count = np.diff(failed.take(starts), append=failed[-1])
+        starts, count = starts[count > 0], count[count > 0].astype(float)
+        size = len(starts)
+        times = EventTimes(sample.time.take(starts), Segments(np.array([0, size])), count, count)
+        last = np.repeat(
+            np.append(size, np.arange(size)), np.diff(starts, prepend=0, append=len(sample))
+        )
+        return cls(times, last, None, sample.event, None, starts)
+
+    def at_risk(self, weight: Array | None, x: Array | None = None) -> Array:
+        """Sum from the last row backwards."""
+        if x is not None:
+            return super().at_risk(weight, x)
+        if weight is None:
+            return len(self.last) - self.starts.astype(float)
+        return np.cumsum(weight[::-1], dtype=float)[::-1].take(self.starts)
 
 
 def _padded(values: Array) -> Array:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -57,7 +58,9 @@ class Sample:
     @cached_property
     def n_events(self) -> int:
         """Number of events, with counts expanded."""
-        return int(self.event.sum() if self.counts is None else self.counts @ self.event)
+        return int(
+            np.count_nonzero(self.event) if self.counts is None else self.counts @ self.event
+        )
 
     @cached_property
     def mass(self) -> Array | None:
@@ -88,11 +91,16 @@ class Sample:
     def take(self, rows: Array) -> Sample:
         """Keep the rows at these positions, or under this mask."""
         rows = np.flatnonzero(rows) if rows.dtype == bool else rows
-        changes = {k: v[rows] for k in ROW_ARRAYS if (v := getattr(self, k)) is not None}
+        changes = {k: v.take(rows) for k in ROW_ARRAYS if (v := getattr(self, k)) is not None}
         for name in ("groups", "strata", "covariates"):
             if (value := getattr(self, name)) is not None:
                 changes[name] = value.take(rows)
         return replace(self, rows=rows if self.rows is None else self.rows[rows], **changes)
+
+    def covariate(self, name: Hashable) -> pd.Series:
+        """A covariate on these rows. After a Cox fit sorts them, `covariates` keeps frame order."""
+        assert self.covariates is not None
+        return self.covariates[name].take(np.argsort(np.argsort(self.positions)))
 
     def split(self) -> list[Sample]:
         """One ungrouped sample for each group."""

@@ -10,10 +10,12 @@ import pandas as pd
 
 from survframe import _lifelines
 from survframe._common import Array, Numbers, choose, frozen, listing, probabilities, quiet, vector
-from survframe.data.grid import make_grid, slack
+from survframe.data.grid import make_grid
 from survframe.data.groups import label_text
 from survframe.data.robust import Influence, covariance_over_time
 from survframe.data.sample import Sample
+from survframe.data.segments import Segments
+from survframe.data.sorting import slack
 from survframe.data.table import EventTable, tabulate
 from survframe.errors import DataError, warn
 from survframe.nonparametric.band import band_multiplier
@@ -117,11 +119,26 @@ class KaplanMeier(StepCurve):
 
     def _quantiles(self, p: Array) -> dict[str, Array]:
         table, z = self._table, critical_value(self.level)
-        end = table.time[table.segments.ends - 1]
-        found = quantile_columns(table.time, table.segments, self._columns(), p, end, z)
+        end, rows = table.time[table.segments.ends - 1], self._deciding_rows(p, z)
+        curves = self._interval(self._estimate.take(rows), self._se.take(rows))
+        runs = Segments(np.searchsorted(rows, table.segments.offsets))
+        found = quantile_columns(table.time.take(rows), runs, curves, p, end, z)
         for name, values in found.items():
             values[np.tile(p == 0, len(end))] = 0.0 if name == "se" else self._origin
         return found
+
+    def _deciding_rows(self, p: Array, z: float) -> Array:
+        """The rows at which the curve or a limit may first reach a level; others need no limits."""
+        estimate, reach = self._estimate, 1.5 * z * self._se + 1e-7
+        # Away from 0 and 1, every scale keeps the limits within that reach of the estimate.
+        loose = 5 * reach > np.minimum(estimate, 1 - estimate)
+        before = (estimate - reach > 1 - p.min(initial=1)) & ~loose
+        past = (estimate + reach < 1 - p.max(initial=0)) & ~loose
+        segments = self._table.segments
+        stop = segments.first(past)
+        stop = np.where(stop < 0, segments.ends, stop + 1)
+        rows = np.flatnonzero(~before)
+        return rows[rows < np.repeat(stop, np.diff(np.searchsorted(rows, segments.offsets)))]
 
     def median(self) -> pd.DataFrame:
         """Return the median survival time, as `quantile(0.5)` does.
@@ -271,7 +288,8 @@ def kaplan_meier(
         model, estimate = None, product_limit(table)
     if sample.entry is not None:
         warn_of_collapse(sample, table, "With start=, condition on survival past")
-    se = estimate * np.sqrt(_log_variance(sample, table))
+    se = np.sqrt(_log_variance(sample, table))
+    se *= estimate
     origin = float(start or 0)
     return KaplanMeier(
         sample.n, sample.n_dropped, level, sample, table, estimate, se, origin, ci, engine, model

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
@@ -17,6 +18,8 @@ from survframe.data.groups import Groups
 from survframe.data.risksets import RiskSets
 from survframe.data.robust import outer_sum
 from survframe.data.sample import Sample, product, total
+from survframe.data.sorting import bits_of
+from survframe.data.table import merge_ties
 from survframe.errors import DataError
 from survframe.results import HypothesisTest, chi_square_p, quadratic_form, tidy
 
@@ -191,6 +194,7 @@ def logrank(sample: Sample, weighting: Weighting) -> LogRank:
     """Compare the sample's groups, within its strata."""
     sample.require("logrank")
     compared_groups(sample, limits.COMPARED_GROUPS)
+    sample = _sorted(merge_ties(sample))
     observed, expected, covariance = _moments(sample, weighting)
     statistic, df = quadratic_form(observed - expected, covariance)
     if df == 0:
@@ -203,6 +207,25 @@ def logrank(sample: Sample, weighting: Weighting) -> LogRank:
     return LogRank(*head, replace(sample, index=None), weighting, observed, expected, covariance)
 
 
+def _sorted(sample: Sample) -> Sample:
+    """Put many plain rows in time order. Event and group ride in the lowest bits of the time."""
+    bits = (len(sample.labels) - 1).bit_length()
+    extras = (sample.entry, sample.strata, sample.mass)
+    if len(sample) < limits.SORTED_ROWS or bits > 7 or any(extra is not None for extra in extras):
+        return sample
+    keys = bits_of(sample.time)
+    keys &= ~np.uint64((2 << bits) - 1)
+    keys |= (sample.group_codes.astype(np.uint8) << 1) | sample.event
+    keys.sort()
+    tags = keys.astype(np.uint8) & (2 << bits) - 1
+    keys >>= np.uint64(bits + 1)
+    keys <<= np.uint64(bits)
+    groups = Groups((tags >> 1).astype(np.intp), sample.labels)
+    return Sample(
+        keys.view(float), (tags & 1).view(bool), groups=groups, n_dropped=sample.n_dropped
+    )
+
+
 @quiet
 def _moments(sample: Sample, weighting: Weighting) -> tuple[Array, Array, Array]:
     """Weighted observed and expected events by group, and the covariance of their difference."""
@@ -210,23 +233,31 @@ def _moments(sample: Sample, weighting: Weighting) -> tuple[Array, Array, Array]
     at_risk, events = sets.at_risk(sample.mass), sets.times.weight
     weight = weighting.at(sets, at_risk)
     hazard = weight * events / at_risk
-    observed = total(codes, product(sets.at_event(weight), sample.mass), k)
+    scored = sample.event if weighting.kind == "logrank" else sets.at_event(weight)
+    observed = total(codes, product(scored, sample.mass), k)
     if sample.weights is not None:
         expected = total(codes, product(sets.while_at_risk(hazard), sample.mass), k)
         return observed, expected, _robust_covariance(sample, sets, weight, hazard, at_risk)
 
     spread = weight * hazard * (at_risk - events) / (at_risk * np.maximum(at_risk - 1, 1))
     expected, cross = np.zeros(k), np.zeros((k, k))
-    for run, numbers in _at_risk_by_group(sample, sets):
+    for run, numbers in _at_risk_by_group(sample, sets, at_risk):
         expected += numbers @ hazard[run]
         cross += (numbers * spread[run]) @ numbers.T
     np.fill_diagonal(cross, 0)
     return observed, expected, np.diag(cross.sum(axis=1)) - cross
 
 
-def _at_risk_by_group(sample: Sample, sets: RiskSets) -> Iterator[tuple[slice, Array]]:
+def _at_risk_by_group(
+    sample: Sample, sets: RiskSets, at_risk: Array
+) -> Iterator[tuple[slice, Array]]:
     """Numbers at risk as groups by event times, in blocks small enough to hold."""
     size, k, segments = len(sets.times), len(sample.labels), sets.times.segments
+    if k <= 4:  # A pass for each of a few groups is quicker than the bookkeeping below.
+        members = (product(sample.group_codes == g, sample.mass) for g in range(k - 1))
+        numbers = [sets.at_risk(member) for member in members]
+        yield slice(None), np.array([*numbers, functools.reduce(np.subtract, numbers, at_risk)])
+        return
     live = sets.last < size
     last, codes = sets.last[live], sample.group_codes[live]
     mass = sample.filled(sample.mass)[live]

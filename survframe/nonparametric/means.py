@@ -5,9 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from survframe._common import Array, quiet
-from survframe.data.grid import make_grid, slack
+from survframe.data.grid import make_grid
 from survframe.data.robust import Influence, covariance_over_time
 from survframe.data.sample import Sample
+from survframe.data.sorting import slack
 from survframe.data.table import EventTable
 
 

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from survframe._common import Array, frozen, quiet
-from survframe.data.grid import rank_times
 from survframe.data.sample import Sample, total
+from survframe.data.sorting import rank_times
 from survframe.errors import ConvergenceError, warn
 from survframe.nonparametric.ranges import Concave, Ranges
 

@@ -10,8 +10,8 @@ import pandas as pd
 
 from survframe._common import Array, Numbers, Seed, frozen, probabilities, quiet, vector
 from survframe.data import resample
-from survframe.data.grid import slack
 from survframe.data.sample import Sample
+from survframe.data.sorting import slack
 from survframe.nonparametric.npmle import Masses, npmle
 from survframe.plots.steps import check_groups
 from survframe.plots.undetermined import draw_undetermined

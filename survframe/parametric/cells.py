@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from survframe._common import Array, Numbers, vector
-from survframe.data.grid import slack
 from survframe.data.sample import Sample, total
+from survframe.data.sorting import slack
 from survframe.distributions.base import Distribution
 from survframe.distributions.piecewise import read_breaks
 from survframe.errors import DataError

@@ -19,6 +19,7 @@ from survframe.data.resample import bootstrap
 from survframe.data.robust import outer_sum
 from survframe.data.sample import Sample
 from survframe.data.standardise import check_rank, gram, standardise
+from survframe.data.table import merge_ties
 from survframe.errors import ConvergenceError, ConvergenceWarning, DataError, warn
 from survframe.parametric.inference import Estimate
 from survframe.parametric.layout import Layout, fixes_intercept, make_layout
@@ -68,6 +69,9 @@ def fit(source: Source, formula: Columns, request: Request) -> ParametricFit:
 @quiet
 def fit_sample(sample: Sample, request: Request, formula: Formula | None = None) -> ParametricFit:
     """Fit a family, by any method."""
+    given = sample
+    if formula is None:
+        sample = merge_ties(sample)
     spec, fixed = request.spec(sample)
     design, x = build_design(formula or Formula([]), sample)
     means, scale = standardise(x, sample.counts, design.names)
@@ -77,7 +81,7 @@ def fit_sample(sample: Sample, request: Request, formula: Formula | None = None)
         centre, x = 0 * means, x + means / scale
     layout = make_layout(spec, design, (means, centre, scale), fixed, formula is not None)
     likelihood = Likelihood(layout, make_blocks(sample, x), len(sample))
-    _check_zero_times(sample, layout)
+    _check_zero_times(given, layout)
 
     model = None
     if sample.n_events == 0 and layout.free.any():

@@ -28,6 +28,9 @@ def test_matches_r(cells, monkeypatch):
     df, expected = veteran(), R["logrank"]
     test = df.surv.logrank("celltype")
     close(test.statistic, expected["cells"])
+    close(
+        df.surv("time", "status", entry="entry").logrank("karno", "trt").statistic, expected["many"]
+    )
     close(test.to_frame().expected, expected["expected"])
     close(test.trend().statistic, expected["trend"])
     close(df.surv.logrank("celltype", "trt").statistic, expected["strata"])

@@ -52,6 +52,7 @@ out$logrank <- list(
   rho = survdiff(Surv(time, status) ~ celltype + strata(trt), vet, rho = 0.5)$chisq,
   trend = sum(1:4 * (cells$obs - cells$exp))^2 / c(1:4 %*% cells$var %*% 1:4),
   entry = score(Surv(entry, time, status) ~ celltype + strata(trt), vet, ties = "exact")$score,
+  many = score(Surv(entry, time, status) ~ factor(karno) + strata(trt), vet, ties = "exact")$score,
   weighted = c(score(Surv(time, status) ~ celltype, vet, weights = w, ties = "breslow", robust = TRUE)$rscore)
 )
 pairs <- combn(sort(unique(vet$celltype)), 2, function(p) {
