@@ -43,6 +43,9 @@ class Accessor(Analyses):
     def _bind(self, read: Callable[..., Bound], recipe: Recipe, **arguments: Any) -> Lifetimes:
         return Lifetimes(replace(read(snapshot(self._frame), **arguments), recipe=recipe))
 
+    def _rates(self) -> pd.DataFrame:
+        return snapshot(self._frame)
+
     def __call__(
         self,
         duration: Hashable,
@@ -57,6 +60,7 @@ class Accessor(Analyses):
         id: Hashable | None = None,
         unit: str | None = None,
         missing: str = "drop",
+        resolution: float | None = None,
     ) -> Lifetimes:
         """Bind a column of durations.
 
@@ -85,6 +89,8 @@ class Accessor(Analyses):
             The unit of time: seconds to years. Timedeltas are converted to it, by default days.
         missing : {"drop", "raise"}
             What an analysis does with rows that lack a value it needs.
+        resolution : float, optional
+            Round times to multiples of this, so that a Dask frame has few enough to count.
 
         Examples
         --------
@@ -99,7 +105,7 @@ class Accessor(Analyses):
             duration=duration,
             outcome=Outcome(event, event_value, censored),
             entry=entry,
-            options=Options(right_truncation, counts, weights, id, unit, missing),
+            options=Options(right_truncation, counts, weights, id, unit, missing, resolution),
         )
 
     def from_dates(
@@ -118,6 +124,7 @@ class Accessor(Analyses):
         weights: Hashable | None = None,
         id: Hashable | None = None,
         missing: str = "drop",
+        resolution: float | None = None,
     ) -> Lifetimes:
         """Bind columns of dates.
 
@@ -134,7 +141,7 @@ class Accessor(Analyses):
             A year is 365.25 days, and a month a twelfth of that.
         dayfirst : bool, optional
             Needed only when no date shows whether 03/04/2021 is in March or April.
-        event_value, censored, counts, weights, id, missing
+        event_value, censored, counts, weights, id, missing, resolution
             As when calling `df.surv`.
 
         Examples
@@ -150,7 +157,7 @@ class Accessor(Analyses):
             Recipe.of(".from_dates", locals()),
             calendar=Calendar(start, end, origin, as_of, dayfirst),
             outcome=Outcome(event, event_value, censored),
-            options=Options(None, counts, weights, id, unit, missing),
+            options=Options(None, counts, weights, id, unit, missing, resolution),
         )
 
     def from_intervals(
@@ -164,6 +171,7 @@ class Accessor(Analyses):
         weights: Hashable | None = None,
         unit: str | None = None,
         missing: str = "drop",
+        resolution: float | None = None,
     ) -> Lifetimes:
         """Bind events that are known only to lie in ``(lower, upper]``.
 
@@ -172,7 +180,7 @@ class Accessor(Analyses):
         lower, upper : column name
             Equal for an exact time. A blank or infinite `upper` is right-censored, and a blank
             or zero `lower` is left-censored.
-        entry, right_truncation, counts, weights, unit, missing
+        entry, right_truncation, counts, weights, unit, missing, resolution
             As when calling `df.surv`.
 
         Examples
@@ -187,7 +195,7 @@ class Accessor(Analyses):
             lower=lower,
             upper=upper,
             entry=entry,
-            options=Options(right_truncation, counts, weights, None, unit, missing),
+            options=Options(right_truncation, counts, weights, None, unit, missing, resolution),
         )
 
     def period_life_table(
@@ -231,9 +239,7 @@ class Accessor(Analyses):
         [25.0, 15.0]
         """
         roles = {"deaths": deaths, "exposure": exposure, "mx": mx, "qx": qx, "ax": ax}
-        return period_life_table(
-            snapshot(self._frame), Aggregates(age, roles, by, close, radix, level)
-        )
+        return period_life_table(self._rates(), Aggregates(age, roles, by, close, radix, level))
 
 
 pd.api.extensions.register_dataframe_accessor("surv")(Accessor)

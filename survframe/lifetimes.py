@@ -104,7 +104,7 @@ class Analyses:
         0    1     270.0
         1    2     426.0
         """
-        return kaplan_meier(self._data().select(by), ci, level, engine, start)
+        return kaplan_meier(self._data().select(by, margins=True), ci, level, engine, start)
 
     def nelson_aalen(
         self, by: Columns = None, level: float = 0.95, *, start: float | None = None
@@ -117,7 +117,7 @@ class Analyses:
         >>> sf.datasets.load("components").surv.nelson_aalen().cumulative_hazard(1).estimate.item()
         0.125
         """
-        return nelson_aalen(self._data().select(by), level, start)
+        return nelson_aalen(self._data().select(by, margins=True), level, start)
 
     def smooth_hazard(
         self,
@@ -145,7 +145,7 @@ class Analyses:
         >>> sf.datasets.load("lung").surv.smooth_hazard().hazard(200).columns.tolist()
         ['time', 'estimate', 'se', 'lower', 'upper']
         """
-        return smooth_hazard(self._data().select(by), bandwidth, end, level)
+        return smooth_hazard(self._data().select(by, margins=True), bandwidth, end, level)
 
     def turnbull(
         self, by: Columns = None, *, bootstrap: int = 200, seed: Seed = 0, level: float = 0.95
@@ -213,7 +213,9 @@ class Analyses:
         >>> round(sf.datasets.load("lung").surv.logrank("sex").statistic, 4)
         10.3267
         """
-        return logrank(self._data().select(by, strata), Weighting.of(weighting, rho, gamma))
+        return logrank(
+            self._data().select(by, strata, margins=True), Weighting.of(weighting, rho, gamma)
+        )
 
     def compare_restricted_means(
         self, by: Columns, tau: float, level: float = 0.95
@@ -227,7 +229,7 @@ class Analyses:
         >>> test.summary().estimate.round(2).to_dict()
         {'difference': 55.97, 'ratio': 1.23}
         """
-        return compare_restricted_means(self._data().select(by), tau, level)
+        return compare_restricted_means(self._data().select(by, margins=True), tau, level)
 
     def cox(
         self,
@@ -271,6 +273,11 @@ class Analyses:
         {'age': 0.017, 'sex': -0.5132}
         """
         settings = cox_fit.Settings(ties, robust, penalty, engine, level, cause)
+        return self._cox(formula, strata, cluster, settings)
+
+    def _cox(
+        self, formula: Columns, strata: Columns, cluster: Columns, settings: cox_fit.Settings
+    ) -> Cox:
         return cox_fit.cox(self._data(), formula, strata, cluster, settings)
 
     def fine_gray(
@@ -295,7 +302,7 @@ class Analyses:
         115
         """
         settings = cox_fit.Settings(ties, level=level, cause=cause)
-        return fine_gray(self._data(), formula, cluster, settings)
+        return fine_gray(self._data().whole("fine_gray"), formula, cluster, settings)
 
     def split(self, at: Numbers) -> Lifetimes:
         """Cut each row's follow-up into episodes at these times.
@@ -389,7 +396,7 @@ class Analyses:
         >>> sf.datasets.load("lung").surv.compare_fits(["lognormal", "weibull"]).index.tolist()
         ['weibull', 'lognormal']
         """
-        return compare_fits(self._data().select(), families)[0]
+        return compare_fits(self._data().select(margins=True), families)[0]
 
     def goodness_of_fit(
         self,
@@ -497,7 +504,9 @@ class Analyses:
         >>> round(float(sf.datasets.load("hoel_mice").surv.bayes("weibull").params["m"]), 5)
         1.10334
         """
-        return bayes(self._data().select(), Model.of(family, alpha, beta), shape_prior, level)
+        return bayes(
+            self._data().select(margins=True), Model.of(family, alpha, beta), shape_prior, level
+        )
 
     def compare_estimators(self, family: str, bins: Numbers | None = None) -> EstimatorComparison:
         """Set every estimator of "gompertz" or "weibull" beside the counts that it expects.
@@ -512,7 +521,7 @@ class Analyses:
         >>> round(float(s.compare_estimators("gompertz").summary().loc["min_chi2", "c"]), 5)
         1.03719
         """
-        return compare_estimators(self._data().select(), family, bins)
+        return compare_estimators(self._data().select(margins=True), family, bins)
 
     def ttt(self) -> TotalTimeOnTest:
         """Compute the total time on test, whose curve shows the shape of the hazard.
@@ -523,7 +532,7 @@ class Analyses:
         >>> sf.datasets.load("hoel_mice").surv.ttt().reading
         'The curve runs above the diagonal: the hazard is increasing.'
         """
-        return total_time_on_test(self._data().select())
+        return total_time_on_test(self._data().select(margins=True))
 
     def barlow_proschan(
         self, alternative: str = "two-sided", *, exact: bool = False
@@ -542,7 +551,7 @@ class Analyses:
         >>> round(sf.datasets.load("components").surv.barlow_proschan().p, 4)
         0.1228
         """
-        return barlow_proschan(self._data().select(), alternative, exact)
+        return barlow_proschan(self._data().select(margins=True), alternative, exact)
 
     def life_table(
         self,
@@ -576,7 +585,9 @@ class Analyses:
         >>> s.life_table(10).to_frame().qx.round(4).tolist()
         [0.375, 0.2222, 0.0, 0.6667]
         """
-        return life_table(self._data().select(by), Plan(width, breaks, method, close, level))
+        return life_table(
+            self._data().select(by, margins=True), Plan(width, breaks, method, close, level)
+        )
 
     def report(
         self, path: str | os.PathLike[str], by: Columns = None, covariates: Columns = None

@@ -121,10 +121,10 @@ class PartialLikelihood:
         value = float(self.observed @ beta) - sums.hazard.log_denominator
         return value, self.observed - expected @ self.x, gram(self.x, expected) - sums.outer_means()
 
-    def score_residuals(self, beta: Array) -> Array:
-        """Each row's share of the score, before weighting."""
+    def score_residuals(self, beta: Array, sums: TimeSums | None = None) -> Array:
+        """Each row's share of the score, unweighted. `sums` may cover more rows than these."""
         risk, sets = self.risk(beta), self.sets
-        sums = self.sums(risk)
+        sums = sums or self.sums(risk)
         out = sets.while_at_risk(sums.hazard_means())
         if len(self.ties.tied):
             out -= sets.at_event(sums.spared_means())

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -90,6 +91,15 @@ class Baseline:
         return survival, np.where(survival > 0, survival * se.ravel(), 0.0)
 
 
+def last_times(sample: Sample) -> Array:
+    """The last time observed in each stratum."""
+    if sample.strata is None:
+        return sample.time.max(keepdims=True)
+    ends = np.zeros(len(sample.strata))
+    np.maximum.at(ends, sample.strata.codes, sample.time)
+    return ends
+
+
 @frozen
 class Fitted:
     """The rows that a model was fitted to, kept for predictions and diagnostics."""
@@ -111,14 +121,12 @@ class Fitted:
     @cached_property
     def baseline(self) -> Baseline:
         """The running sums that predictions need."""
-        strata, time = self.sample.strata, self.sample.time
-        if strata is None:
-            return Baseline.of(self.sums, no_labels(), time.max(keepdims=True), self.coefficients)
-        ends = np.zeros(len(strata))
-        np.maximum.at(ends, strata.codes, time)
-        return Baseline.of(self.sums, strata.labels, ends, self.coefficients)
+        labels = no_labels() if self.sample.strata is None else self.sample.strata.labels
+        return Baseline.of(self.sums, labels, last_times(self.sample), self.coefficients)
 
-    def check_spans(self, small: Fitted) -> None:
+    def check_spans(self, small: Any) -> None:
         """Refuse a model whose terms this one cannot reproduce."""
+        if not isinstance(small, Fitted):  # Its rows are in a Dask frame.
+            return self.coefficients.design.check_contains(small.coefficients.design)
         ours, theirs = (f.likelihood.x[np.argsort(f.sample.positions)] for f in (self, small))
         check_spans(ours, theirs, small.coefficients.design.names)

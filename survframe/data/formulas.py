@@ -79,6 +79,13 @@ class Design:
     blocks: dict[str, list[int]]
     spec: Any = None
 
+    def check_contains(self, small: Design) -> None:
+        """Refuse a model with terms that this one lacks, going by their names alone."""
+        if outside := [name for name in small.names if name not in self.names]:
+            raise ValueError(
+                f"The models are not nested: the larger has no term {listing(outside)}."
+            )
+
     def matrix(self, newdata: pd.DataFrame) -> Array:
         """Code new rows."""
         for name in self.columns:

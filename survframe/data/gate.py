@@ -40,8 +40,12 @@ class Source(Protocol):
         strata: Columns = None,
         covariates: Sequence[Hashable] = (),
         cluster: Columns = None,
+        margins: bool = False,
     ) -> Sample:
-        """Return the rows that are complete in these columns."""
+        """Return the rows that are complete in these columns.
+
+        `margins` says that it does not matter which entry goes with which exit.
+        """
 
 
 @frozen
@@ -54,6 +58,7 @@ class Options:
     id: Hashable | None = None
     unit: str | None = None
     missing: str = "drop"
+    resolution: float | None = None
 
 
 @frozen
@@ -100,6 +105,7 @@ class Bound:
         strata: Columns = None,
         covariates: Sequence[Hashable] = (),
         cluster: Columns = None,
+        margins: bool = False,
     ) -> Sample:
         """Return the rows that are complete in these columns, with one warning for the rest."""
         sample, dropped = self.complete(by, strata, covariates, cluster)
@@ -133,7 +139,7 @@ class Bound:
         }
         if "cluster" in found:
             found["cluster"] = found["cluster"].codes
-        return replace(_simplified(sample), n_dropped=n_dropped, **found), dropped
+        return replace(simplified(sample), n_dropped=n_dropped, **found), dropped
 
     def whole(self, method: str) -> Bound:
         """The rows themselves."""
@@ -175,7 +181,7 @@ def report_dropped(n: int, n_dropped: int, dropped: Mapping[str, int]) -> None:
         warn(f"Dropped {n_dropped:,} of {n + n_dropped:,} rows: {reasons}.")
 
 
-def _simplified(sample: Sample) -> Sample:
+def simplified(sample: Sample) -> Sample:
     """Forget what changes nothing, so that no method refuses the data on its account."""
     if sample.entry is not None and not sample.entry.any():
         sample = replace(sample, entry=None)
@@ -245,9 +251,39 @@ def admit(
         note_missing(gaps, options.id, subject < 0)
         sample = replace(sample, subject=subject)
         _check_episodes(frame[options.id], sample, gaps)
+    if options.resolution is not None:
+        sample = _rounded(sample, options.resolution)
     bound = Bound(frame, replace(sample, index=frame.index), gaps, options)
     bound.enforce(gaps)
     return bound
+
+
+def _rounded(sample: Sample, step: float) -> Sample:
+    """Round times to the nearest step, but never so that a row loses all its time at risk."""
+    if not 0 < step < np.inf:
+        raise ValueError(f"resolution must be a positive length of time, not {step!r}.")
+    entry = None if sample.entry is None else np.round(sample.entry / step)
+    start, time = sample.filled(entry, 0.0), np.round(sample.time / step)
+    time = np.where(
+        sample.time > sample.filled(sample.entry, 0.0), np.maximum(time, start + 1), start
+    )
+    last, upper = time, None
+    if sample.upper is not None:  # An interval only ever grows.
+        wide = sample.event & (sample.upper > sample.time)
+        time = np.where(wide, np.maximum(np.floor(sample.time / step + 1e-9), start), time)
+        upper = np.where(
+            wide,
+            np.maximum(np.ceil(sample.upper / step - 1e-9), time + 1),
+            np.where(sample.event, time, np.inf),
+        )
+        last = np.where(sample.event, upper, time)
+    limit = (
+        None
+        if sample.limit is None
+        else np.maximum(np.round(sample.limit / step), last + ~sample.event)
+    )
+    rounded: dict[str, Any] = {"time": time, "entry": entry, "upper": upper, "limit": limit}
+    return replace(sample, **{k: v * step for k, v in rounded.items() if v is not None})
 
 
 def _check_entry(series: pd.Series, sample: Sample, gaps: Gaps) -> None:

@@ -12,6 +12,8 @@ TABLE_ROWS = 2_000_000
 SMOOTHED_AGES = 1_000
 FILE_BYTES = 2_000_000_000
 FILE_CELLS = 200_000_000
+DISTINCT_TIMES = 1_000_000
+DISTINCT_ROWS = 5_000_000
 
 # Not a limit: from this many rows, sorting them by time pays for itself.
 SORTED_ROWS = 50_000

@@ -255,8 +255,8 @@ def _at_risk_by_group(
     size, k, segments = len(sets.times), len(sample.labels), sets.times.segments
     if k <= 4:  # A pass for each of a few groups is quicker than the bookkeeping below.
         members = (product(sample.group_codes == g, sample.mass) for g in range(k - 1))
-        numbers = [sets.at_risk(member) for member in members]
-        yield slice(None), np.array([*numbers, functools.reduce(np.subtract, numbers, at_risk)])
+        firsts = [sets.at_risk(member) for member in members]
+        yield slice(None), np.array([*firsts, functools.reduce(np.subtract, firsts, at_risk)])
         return
     live = sets.last < size
     last, codes = sets.last[live], sample.group_codes[live]

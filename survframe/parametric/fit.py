@@ -16,7 +16,6 @@ from survframe._newton import newton_step
 from survframe.data.formulas import Formula, build_design, parse_formula
 from survframe.data.gate import Source
 from survframe.data.resample import bootstrap
-from survframe.data.robust import outer_sum
 from survframe.data.sample import Sample
 from survframe.data.standardise import check_rank, gram, standardise
 from survframe.data.table import merge_ties
@@ -55,15 +54,20 @@ class Request:
 def fit(source: Source, formula: Columns, request: Request) -> ParametricFit:
     """Select the rows that a model needs, and fit it."""
     if formula is None:
-        return fit_sample(source.select(), request)
+        return fit_sample(source.select(margins=not request.bootstrap), request)
+    check_formula(formula, request)
+    parsed = parse_formula(formula, source.columns)
+    return fit_sample(source.select(covariates=parsed.columns), request, parsed)
+
+
+def check_formula(formula: Columns, request: Request) -> None:
+    """Refuse what a regression cannot do."""
     if isinstance(formula, str) and re.search(r"-\s*1\s*($|\+)|(^|[+~])\s*0\s*($|\+)", formula):
         raise DataError(
             "The model always has an intercept. To hold it, use fixed={'Intercept': 0}."
         )
     if request.method.name != "mle" or request.bootstrap:
         raise ValueError("A formula goes with method='mle' only, and without bootstrap.")
-    parsed = parse_formula(formula, source.columns)
-    return fit_sample(source.select(covariates=parsed.columns), request, parsed)
 
 
 @quiet
@@ -81,11 +85,11 @@ def fit_sample(sample: Sample, request: Request, formula: Formula | None = None)
         centre, x = 0 * means, x + means / scale
     layout = make_layout(spec, design, (means, centre, scale), fixed, formula is not None)
     likelihood = Likelihood(layout, make_blocks(sample, x), len(sample))
-    _check_zero_times(given, layout)
+    check_sample(given, layout, request.method)
 
     model = None
     if sample.n_events == 0 and layout.free.any():
-        estimate = _without_events(likelihood, sample, request.method)
+        estimate = _without_events(likelihood)
     elif request.method.name == "mle" or not layout.free.any():
         estimate, model = maximum_likelihood(likelihood, sample, _pilot(sample, x, layout))
     else:
@@ -119,13 +123,13 @@ def solve(sample: Sample, layout: Layout, method: Method, start: Array | None) -
     if method.name == "mle":
         return search(likelihood, start).point
     if start is None:
-        start = _quietly(likelihood)
+        start = quiet_maximum(likelihood)
         if start is None or not np.isfinite(start[layout.free]).all():
             start = first_guess(likelihood)
     return method.solve(sample, layout, start)
 
 
-def _quietly(likelihood: Likelihood) -> Array | None:
+def quiet_maximum(likelihood: Likelihood) -> Array | None:
     """A maximum to start from, if there is one."""
     try:
         with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
@@ -140,7 +144,7 @@ def _pilot(sample: Sample, x: Array, layout: Layout) -> Array | None:
         return None
     rows = np.sort(np.random.default_rng(0).integers(len(sample), size=_PILOT_ROWS))
     few = replace(sample, covariates=None).take(rows)
-    return _quietly(Likelihood(layout, make_blocks(few, x[rows]), len(few)))
+    return quiet_maximum(Likelihood(layout, make_blocks(few, x[rows]), len(few)))
 
 
 def maximum_likelihood(
@@ -159,8 +163,7 @@ def maximum_likelihood(
         value, score, information = model.evaluate(values)
         inverse = _checked_inverse(layout, score, information)
         if sample.weights is not None:
-            scores = found.likelihood.by_row(values)[1] / sample.filled(sample.mass)[:, None]
-            inverse = inverse @ outer_sum(sample, scores) @ inverse
+            inverse = inverse @ found.likelihood.score_products(values, sample) @ inverse
         covariance[np.ix_(layout.free, layout.free)] = inverse
     boundary = likelihood.layout.free & ~layout.free
     return Estimate(found.likelihood, layout.full(values), covariance, value, boundary), model
@@ -178,21 +181,27 @@ def _checked_inverse(layout: Layout, score: Array, information: Array) -> Array:
     return inverse
 
 
-def _without_events(likelihood: Likelihood, sample: Sample, method: Method) -> Estimate:
-    """With no failures an exponential rate still has an upper bound. Nothing else has."""
+def _without_events(likelihood: Likelihood) -> Estimate:
+    """With no failures an exponential rate still has an upper bound."""
     layout = likelihood.layout
-    plain = not layout.design.names and sample.weights is None and sample.limit is None
-    if layout.spec.name != "exponential" or method.name != "mle" or not plain:
-        raise ConvergenceError(
-            f"There are no events, so {layout.spec.title} has no finite estimate. For a bound on "
-            "the failure rate, fit 'exponential' without a formula or weights."
-        )
     warn(
         "There are no events, so the rate is estimated as 0. Intervals are one-sided.",
         ConvergenceWarning,
     )
     held = layout.holding(0, -np.inf)
     return Estimate(likelihood.on(held), held.base, np.zeros((1, 1)), 0.0, layout.free)
+
+
+def check_sample(sample: Sample, layout: Layout, method: Method) -> None:
+    """Refuse data with no events, or with events that the family cannot have."""
+    plain = not layout.design.names and sample.weights is None and sample.limit is None
+    bounded = layout.spec.name == "exponential" and method.name == "mle" and plain
+    if sample.n_events == 0 and layout.free.any() and not bounded:
+        raise ConvergenceError(
+            f"There are no events, so {layout.spec.title} has no finite estimate. For a bound on "
+            "the failure rate, fit 'exponential' without a formula or weights."
+        )
+    _check_zero_times(sample, layout)
 
 
 def _check_zero_times(sample: Sample, layout: Layout) -> None:

@@ -10,6 +10,7 @@ import numpy as np
 
 from survframe._common import Array, frozen, quiet
 from survframe._newton import Evaluation
+from survframe.data.robust import outer_sum
 from survframe.data.sample import Sample
 from survframe.distributions.base import Distribution
 from survframe.distributions.functions import log1mexp
@@ -140,6 +141,10 @@ class Likelihood:
     def _slope(self, terms: Jet) -> Any:
         signs = self.layout.signs
         return sum(signs[j] * slope for j, slope in terms.first.items() if signs[j])
+
+    def score_products(self, free_values: Array, sample: Sample) -> Array:
+        """The middle of the sandwich covariance."""
+        return outer_sum(sample, self.by_row(free_values)[1] / sample.filled(sample.mass)[:, None])
 
     @quiet
     def by_row(self, free_values: Array) -> tuple[Array, Array]:

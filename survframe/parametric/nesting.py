@@ -49,7 +49,9 @@ def likelihood_ratio(fits: list[tuple[Estimate, Sample]]) -> HypothesisTest:
     )
     if df == 0 or not _contains(outer, inner) or gain < -1e-6:
         raise ValueError(f"This {inner.title} fit is not nested in the other. Compare their aic.")
-    if small.layout.design.names:
+    if not (large.likelihood.blocks and small.likelihood.blocks):  # The rows are elsewhere.
+        large.layout.design.check_contains(small.layout.design)
+    elif small.layout.design.names:
         check_spans(_matrix(large), _matrix(small), small.layout.design.names)
     statistic = max(2 * gain, 0.0)
     p = chi_square_p(statistic, df)

@@ -375,6 +375,10 @@ class ParametricFit(Result):
         if newdata is not None:
             return self._plot_rows(choose("kind", kind, ["survival", "hazard"]), newdata, ax)
         sample, law = self._sample, self.distribution
+        if layout.design.names and sample.covariates is None:
+            raise DataError(
+                "The rows of a Dask frame cannot be drawn. Give newdata, or kind='forest'."
+            )
         if layout.design.names:
             sample = drawing.at_mean_covariates(
                 sample, self._rows(sample.covariates)[1], self._estimate, law
