@@ -18,7 +18,7 @@ from survframe._version import __version__
 from survframe.data.binding import guess_columns
 from survframe.data.columns import no_such_column
 from survframe.data.reading.files import read
-from survframe.errors import DataError
+from survframe.errors import DataError, warn
 from survframe.report.page import write_table_report
 
 __all__ = ["main"]
@@ -211,6 +211,9 @@ def _bind(frame: pd.DataFrame, given: dict[str, Any], dayfirst: bool | None) -> 
         raise DataError(f"{' and '.join(map(_flag, needed))} go together. Add {_flag(lacking[0])}.")
     if extra := sorted(given.keys() - allowed - set(needed)):
         raise DataError(f"{_flag(extra[0])} cannot go with {_flag(needed[0])}. Leave one out.")
+    unused = [c for c in frame.columns if _bare(c) in ("event", "status")]
+    if method == "__call__" and unused and not given.keys() & {"event", "censored"}:
+        warn(f"Column {unused[0]!r} is not used. To say which rows are censored, give --event.")
     if method == "from_dates":
         given = given | {"dayfirst": dayfirst}
     return getattr(frame.surv, method)(**given)

@@ -12,7 +12,7 @@ import pandas as pd
 from survframe._common import Array, frozen, listing
 from survframe.data import columns, events
 from survframe.data.columns import column, refuse
-from survframe.data.dates import read_dates
+from survframe.data.dates import parse_date, read_dates
 from survframe.data.gate import Bound, Gaps, Options, admit, note, note_missing, read_amount
 from survframe.data.sample import Sample
 from survframe.data.sorting import slack
@@ -122,6 +122,12 @@ class Calendar:
         series = {role: column(frame, name) for role, name in named.items() if name is not None}
         if self.as_of is not None:
             is_column = isinstance(self.as_of, str) and self.as_of in frame.columns
+            if not is_column and parse_date(self.as_of, True) is None is parse_date(
+                self.as_of, False
+            ):
+                raise DataError(
+                    f"as_of={self.as_of!r} is neither a column nor a date like 2024-12-31."
+                )
             single = pd.Series([self.as_of], name="as_of")
             series["as_of"] = column(frame, self.as_of) if is_column else single
         return dict(zip(series, read_dates(list(series.values()), self.dayfirst), strict=True))
@@ -161,6 +167,9 @@ def _close(
     if "as_of" not in dates:
         remedy = "Give as_of, the date on which they were last known to be running."
         refuse(frame[calendar.end], blank & ~event & ~np.isnat(start), "is blank", remedy)
+        refuse(
+            frame[calendar.end], end >= np.datetime64("9000-01-01"), "has a stand-in date", remedy
+        )
         return end, event
     as_of = dates["as_of"]
     note_missing(gaps, "as_of", blank & ~event & np.isnat(as_of))

@@ -17,7 +17,7 @@ from survframe.data.columns import distinct, is_missing_word, refuse
 from survframe.errors import DataError, warn
 
 STAMP = "datetime64[us]"
-_CLOCK = r"(?:[ T,]+(\d{1,2}:\d\d.*))?"
+_CLOCK = r"(?:[ T,:]+(\d{1,2}:\d\d.*))?"
 _YEAR_FIRST = re.compile(r"(\d{4})[-/.](\d{1,2})[-/.](\d{1,2})" + _CLOCK)
 _YEAR_LAST = re.compile(r"(\d{1,2})[-/.] ?(\d{1,2})[-/.] ?(\d{4}|\d\d)" + _CLOCK)
 _COMPACT = re.compile(r"(\d{4})(\d\d)(\d\d)" + _CLOCK)
@@ -158,6 +158,7 @@ def _month(name: str) -> int:
 
 
 def _clock(text: str) -> dt.time:
+    text = re.sub(r"(?:GMT|UTC)(?=[-+])", "", text)  # dateutil would reverse that offset's sign.
     try:
         return dt.time.fromisoformat(text)
     except ValueError:

@@ -313,7 +313,11 @@ def _check_episodes(series: pd.Series, sample: Sample, gaps: Gaps) -> None:
     earlier, later = rows[:-1][same], rows[1:][same]
     counts, ends = sample.filled(sample.counts), sample.time[earlier]
     checks = [
-        (entry[later] < ends - slack(ends), "overlapping episodes", "Give each its own entry."),
+        (
+            entry[later] < ends - slack(ends),
+            "overlapping episodes",
+            "Give an entry, or with dates an origin.",
+        ),
         (counts[later] != counts[earlier], "episodes whose counts differ", "Use one count."),
     ]
     for wrong, problem, remedy in checks:

@@ -29,6 +29,8 @@ def test_hours_count():
         "Mar 31, 2021",
         "Wednesday, March 31st, 2021",
         "2021-03-31T02:00:00+02:00",
+        "2021-03-31 02:00 GMT+2",
+        "31MAR2021:00:00:00",
         20210331,
         dt.date(2021, 3, 31),
         pd.Timestamp("2021-03-31"),
@@ -62,8 +64,9 @@ def test_two_digit_years_are_flagged():
 def test_as_of_censors_blank_and_later_ends():
     table = times(["2020-01-01"] * 3, ["2020-01-11", None, "9999-12-31"], as_of="2020-01-31")
     assert table[["time", "events", "censored"]].to_numpy().tolist() == [[10, 1, 0], [30, 0, 2]]
-    with pytest.raises(sf.DataError, match="as_of"):
-        times(["2020-01-01"], [None])
+    for end in (None, "9999-12-31"):
+        with pytest.raises(sf.DataError, match="as_of"):
+            times(["2020-01-01"], [end])
     with pytest.warns(sf.DataWarning, match="after as_of"):
         times(["2020-01-01", "2021-01-01"], [None, None], as_of="2020-01-31")
 

@@ -264,3 +264,38 @@ def test_any_dialect_reads_back_equal(
         "event": events,
     }
     same(sf.read(path), pd.DataFrame(expected | {"seen": np.array(dates, "datetime64[us]")}))
+
+
+@pytest.mark.parametrize(
+    ("content", "names", "rows", "warns"),
+    [
+        ("time\n>5\n<1\n6\n7\n", ["time"], 4, False),
+        (",time\nA,5\nB,6\nC,7\n", ["Unnamed: 0", "time"], 3, False),
+        ('"","x"\n"1",5\n"2",6\n', ["Unnamed: 0", "x"], 2, False),
+        ("5,1,A\n6,0,B\n7,1,A\n", ["5", "1", "A"], 2, True),
+        ("#id,arm,status\nA,x,F\nB,y,S\nC,z,T\n", ["id", "arm", "status"], 3, False),
+        ("t,e\n1,1\n2,0\n3,1\n\nid,x\n1,2\n3,4\n", ["t", "e"], 6, False),
+        ('t,e,note\n4,1,a\n5,1,"lost\n6,0,moved"\n7,1,ok\n', ["t", "e", "note"], 3, True),
+        ("Pumps, site A, north\nt,e,arm\n1,1,a\n2,0,b\n", ["t", "e", "arm"], 2, True),
+        ("Exported by,Ann\nProject,Pumps\nt,e\n1,1\n2,0\n", ["t", "e"], 2, True),
+        (
+            "Sweden, rates by year and age\n\n Year  Age  Total\n 1751  0  0.22\n 1751  1  0.05\n",
+            ["Year", "Age", "Total"],
+            2,
+            False,
+        ),
+        ("Survival time  Status\n5  1\n6  0\n7  1\n", ["Survival time", "Status"], 3, False),
+        ("age,d,n\n61,1,9\n62,2,9\n63 years and over,9,50\n", ["age", "d", "n"], 3, False),
+        (
+            "name,age,status\nBob,>60,alive\nAl,5,dead\nCy,6,dead\n",
+            ["name", "age", "status"],
+            3,
+            False,
+        ),
+        ("unit,hours\nP1,500\nP2,600\nTotal,1100\n", ["unit", "hours"], 2, True),
+        ("# of units,hours\n1,500\n2,600\n", ["# of units", "hours"], 2, False),
+    ],
+)
+def test_layouts(read, recwarn, content, names, rows, warns):
+    frame = read(content)
+    assert (list(frame), len(frame), bool(recwarn)) == (names, rows, warns)

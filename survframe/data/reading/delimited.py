@@ -12,14 +12,15 @@ import numpy as np
 import pandas as pd
 
 from survframe.data import limits
-from survframe.data.reading.layout import Sheet, is_number
+from survframe.data.reading.log import Log
+from survframe.data.reading.sheet import Sheet, is_number
 from survframe.errors import DataError
 
 _SEPARATORS = ("\t", ";", "|", ",", " ")  # In order of preference, when they fit equally well.
 _NAMES = {"tab": "\t", "\\t": "\t", "space": " "}
 
 
-def cut(text: str, sep: str | None) -> tuple[Sheet, str]:
+def cut(text: str, sep: str | None, log: Log) -> tuple[Sheet, str]:
     """Return the cells, and the separator."""
     if declared := re.match(r'"?sep=(.)"?\n', text):  # Excel's own hint.
         sep, text = sep or declared[1], text[declared.end() - 1 :]
@@ -31,7 +32,7 @@ def cut(text: str, sep: str | None) -> tuple[Sheet, str]:
     if len(sep) != 1:
         raise DataError(f"sep={sep!r} must be one character, or 'tab' or 'space'.")
     if sep == " ":
-        text = re.sub(r"(?m) +$", "", text)
+        text, sep = _aligned(re.sub(r"(?m)^ +| +$", "", text))
     try:
         widths = np.fromiter(map(len, _records(io.StringIO(text), sep)), np.intp)
         if not widths.any():
@@ -46,8 +47,17 @@ def cut(text: str, sep: str | None) -> tuple[Sheet, str]:
         line = next((i for i, row in enumerate(text.split("\n"), 1) if row.count('"') % 2), None)
         where = f"A quote on line {line} is never closed" if line else "A cell is far too long"
         raise DataError(f"{where}, so the file cannot be cut into cells. Correct it.") from None
-    _check_quotes(text, cells, sep)
+    _check_quotes(text, cells, sep, log)
     return Sheet(cells, widths[: len(cells)]), sep
+
+
+def _aligned(text: str) -> tuple[str, str]:
+    """Where gaps of two spaces line the rows up better, single spaces belong to the values."""
+    tabbed = re.sub(" {2,}", "\t", text)
+    lines, wider = (
+        [line for line in t[:1_000_000].split("\n")[:400] if line] for t in (text, tabbed)
+    )
+    return (tabbed, "\t") if _longest_run(wider, "\t") > _longest_run(lines, " ") else (text, " ")
 
 
 def _records(lines: Iterator[str] | list[str], sep: str) -> Iterator[list[str]]:
@@ -82,7 +92,7 @@ def _longest_run(lines: list[str], sep: str) -> int:
     return best
 
 
-def _check_quotes(text: str, cells: np.ndarray, sep: str) -> None:
+def _check_quotes(text: str, cells: np.ndarray, sep: str, log: Log) -> None:
     """Two stray quotes turn all the rows between them into one cell."""
     if text.count("\n") <= len(cells) or cells.shape[1] < 2:
         return
@@ -92,3 +102,5 @@ def _check_quotes(text: str, cells: np.ndarray, sep: str) -> None:
             raise DataError(
                 f"A quote in row {row + 1} swallows the rows after it. Close or remove it."
             )
+        if not inner and "\n" in cell and cell.count(sep) == cells.shape[1] - 1:
+            log.doubts.append(f"A quoted cell in row {row + 1} spans what look like two rows.")

@@ -21,8 +21,9 @@ from survframe.data.columns import no_such_column
 from survframe.data.origin import Origin
 from survframe.data.reading.decoding import decode
 from survframe.data.reading.delimited import cut
-from survframe.data.reading.layout import Sheet, find_table
+from survframe.data.reading.layout import find_table
 from survframe.data.reading.log import Log
+from survframe.data.reading.sheet import Sheet
 from survframe.data.reading.values import Cells, convert
 from survframe.errors import DataError, warn
 
@@ -102,7 +103,7 @@ def read(
     else:
         if kind == "text":
             cells, sep = cut(
-                decode(_guarded(lambda: _bytes(path), path, "compressed"), encoding, log), sep
+                decode(_guarded(lambda: _bytes(path), path, "compressed"), encoding, log), sep, log
             )
         else:
             cells = _spreadsheet(path, kind, sheet, log)
@@ -178,16 +179,19 @@ def _spreadsheet(path: Path, kind: str, sheet: str | int | None, log: Log) -> Sh
         lambda: pd.read_excel(io.BytesIO(path.read_bytes()), None, **options), path, kind
     )
     used = [name for name, frame in book.items() if not frame.empty]
-    name = list(book)[sheet] if isinstance(sheet, int) and 0 <= sheet < len(book) else sheet
+    position = int(str(sheet)) if sheet not in book and str(sheet).isdigit() else len(book)
+    name = list(book)[position] if position < len(book) else sheet
     if name is None and used:
         name = used[0]
         if len(used) > 1:
             log.doubts.append(
                 f"Read sheet {name!r} of {listing(used)}. Choose another with sheet=."
             )
+    if not used:
+        raise DataError("The file is empty.")
     if name not in used:
         raise DataError(
-            f"There is no sheet with data to read. Those with data: {listing(used) or 'none'}."
+            f"sheet={sheet!r} is not a sheet with data. Choose from {listing(used, 12)}."
         )
     cells = book[name].to_numpy()
     return Sheet(np.where(pd.isna(cells), "", cells), np.full(len(cells), cells.shape[1]))

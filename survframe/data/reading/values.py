@@ -106,6 +106,19 @@ class Cells:
             and all(map(dates.looks_like_date, self.texts))
         )
 
+    @property
+    def is_spans(self) -> bool:
+        """Whether every value is a spreadsheet's length of time."""
+        return not self.points and not self.texts and self._typed_as(dt.timedelta | dt.time)
+
+    def as_spans(self) -> Array:
+        """Timedeltas. Spreadsheets give those under a day as times of day."""
+        spans = [
+            None if gap else str(v) if isinstance(v, dt.time) else v
+            for v, gap in zip(self.values, self.missing, strict=True)
+        ]
+        return pd.to_timedelta(spans).to_numpy()[self.codes]
+
     def as_numbers(self, point: str) -> Array:
         """Integers if all are written as such and none is missing, and otherwise floats."""
         table = _TO_PLAIN[point]
@@ -160,6 +173,8 @@ def convert(
     for c in columns:
         if c.name in verbatim:
             out[c.name] = np.array([str(v) or np.nan for v in c.values], object)[c.codes]
+        elif c.is_spans:
+            out[c.name] = c.as_spans()
         elif c.points:
             out[c.name] = c.as_numbers(point if point in c.points else c.points)
         else:

@@ -1,0 +1,53 @@
+"""A rectangle of cells, from text or from a spreadsheet."""
+
+from __future__ import annotations
+
+import re
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from survframe._common import Array, frozen
+from survframe.data.dates import looks_like_date
+from survframe.data.reading.log import excerpt
+
+_NUMBER = re.compile(r"[-+−]?[.,]?\d[\d.,'’\s]*(?:[eE][-+]?\d+)?\+?")
+
+
+def is_number(cell: Any) -> bool:
+    """Whether a cell holds a number or a date, in any spelling."""
+    return not isinstance(cell, str) or bool(
+        _NUMBER.fullmatch(cell.strip()) or looks_like_date(cell.strip())
+    )
+
+
+@frozen
+class Sheet:
+    """A rectangle of cells, with "" for the empty ones, and how many each row was written with."""
+
+    cells: Array
+    widths: Array
+
+    @cached_property
+    def filled(self) -> Array:
+        """Which cells hold more than spaces."""
+        filled = self.cells != ""
+        # Only a row that starts blank can be wholly blank, so only such rows need a closer look.
+        starts_blank = [isinstance(cell, str) and not cell.strip() for cell in self.cells[:, 0]]
+        for i in np.flatnonzero(starts_blank):
+            filled[i] = [bool(str(cell).strip()) for cell in self.cells[i]]
+        return filled
+
+    def values(self, row: int) -> list[Any]:
+        """The cells of a row that hold something."""
+        return [cell for cell in self.cells[row] if str(cell).strip()]
+
+    def is_comment(self, row: int) -> bool:
+        """Whether a row starts with `#`."""
+        return str(self.cells[row, 0]).lstrip().startswith("#")
+
+    def describe(self, rows: Any) -> str:
+        """Name some rows for a message."""
+        first = excerpt(" ".join(map(str, self.values(rows[0]))))
+        return f"{len(rows):,} line{'s' * (len(rows) > 1)} from line {rows[0] + 1} ({first})"
