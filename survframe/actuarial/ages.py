@@ -35,6 +35,9 @@ def read_ages(series: pd.Series) -> tuple[Array, Array]:
     examples = listing(label for label, wrong in zip(labels, bad, strict=False) if wrong)
     refuse(series, bad[codes], f"is not an age ({examples})", "Write 5, '5-9', '<1' or '85+'.")
     start, end = np.array(parsed, float)[codes].T
+    # After "65-69", "over 69" starts at 70; after "65-70", "over 70" starts at 70.
+    for i in np.flatnonzero(np.isinf(end[2:])) + 2:
+        start[i] += start[i] == end[i - 1] and end[i - 2] + 1 == start[i - 1]
     refuse(series, (start < 0) | np.isinf(start), "is negative or infinite", "Correct it.")
     return start, end
 

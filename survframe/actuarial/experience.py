@@ -7,10 +7,10 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from survframe._common import Array, frozen, quiet
+from survframe._common import Array, frozen, listing, quiet
 from survframe.actuarial.intervals import poisson_limits
 from survframe.actuarial.ledger import Ledger
-from survframe.errors import DataError
+from survframe.errors import DataError, warn
 from survframe.results import Result, tidy
 
 
@@ -88,18 +88,23 @@ def compare(ledger: Ledger, standard: Ledger) -> dict[str, Array]:
     if np.isnan(expected).any():
         age = edges[np.argmax(np.isnan(expected))]
         raise DataError(f"The standard table has no rate at age {age:g}. Use one that covers it.")
+    if ledger.open_row and "entered" in ledger.extra and expected[-1] > 0.02 * expected.sum():
+        warn(
+            f"Those over {edges[-2]:g} are rated as if followed to death, which overstates their "
+            "expected deaths. Build the table by single ages."
+        )
     return {"age": edges[:-1], "actual": deaths, "expected": expected}
 
 
 def matching(labels: pd.DataFrame, known: pd.DataFrame, ledgers: Sequence[Ledger]) -> list[Ledger]:
     """For each of our groups, the standard's table with the same labels, or its only one."""
-    if len(ledgers) == 1:
+    if known.columns.empty or (len(ledgers) == 1 and not set(known) <= set(labels)):
         return [ledgers[0]] * len(labels)
+    remedy = "Group both alike, or pick one table with standard.group(...)."
+    if not set(known) <= set(labels):
+        raise DataError(f"The standard is by {listing(known)}, and this table is not. {remedy}")
     found = dict(zip(known.itertuples(False, None), ledgers, strict=True))
-    try:
-        return [found[key] for key in labels[list(known.columns)].itertuples(False, None)]
-    except KeyError as error:
-        raise DataError(
-            f"The standard's groups, by {list(known.columns)}, lack {error}. "
-            "Group both alike, or pick one with standard.group(...)."
-        ) from None
+    keys = list(labels[list(known)].itertuples(False, None))
+    if lacking := [key for key in keys if key not in found]:
+        raise DataError(f"The standard has no table for {listing(lacking[0])}. {remedy}")
+    return [found[key] for key in keys]

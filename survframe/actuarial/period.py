@@ -16,6 +16,7 @@ from survframe.actuarial.table import LifeTable
 from survframe.data import limits
 from survframe.data.columns import column, read_numbers
 from survframe.data.groups import Groups, combine, label_text, no_labels, sorted_codes
+from survframe.distributions.mortality_laws import Gompertz
 from survframe.distributions.scale_families import Exponential
 from survframe.errors import DataError, warn
 from survframe.results import critical_value
@@ -102,6 +103,8 @@ def _with_rates(rows: _Rows, notes: list[str]) -> _Rows:
         rows.refuse(role, (numbers < 0) | np.isinf(numbers), "is negative or infinite")
     if "qx" in values:
         rows.refuse("qx", values["qx"] > 1, "is above 1", "Give probabilities, not percentages.")
+    if "mx" in values and np.mean(values["mx"] > 1) > 0.5:
+        warn(f"Most rates in {rows.names['mx']!r} exceed 1. If per 1,000, divide them.")
     needed = sorted({"mx", "qx"} & set(values)) or ["deaths", "exposure"]
     if "deaths" in needed:
         unexposed = (values["deaths"] > 0) & (values["exposure"] == 0)
@@ -160,6 +163,21 @@ def _rates(rows: _Rows, width: Array, is_open: bool) -> tuple[Array, Array, Arra
     return q, m, lived
 
 
+def _guess(rows: _Rows, q: Array, m: Array) -> float:
+    """A q of 1 says nothing of an open interval, so extend the last rates by Gompertz's law."""
+    middle, end = (rows.start[1:] + rows.start[:-1]) / 2, rows.start[-1]
+    rate = m[-2]
+    if len(middle) > 1 and 0 < m[-3] < m[-2]:
+        growth = np.log(m[-2] / m[-3]) / (middle[-1] - middle[-2])
+        rate = 1 / Gompertz.from_growth(m[-2] * np.exp(growth * (end - middle[-1])), growth).mean()
+    if np.prod(1 - q[:-1]) > 0.1:
+        warn(
+            f"The expectation of life at age {end:g}{rows.group} was extrapolated as "
+            f"{1 / rate:.3g}, since qx cannot give it. Give it as ax in that row."
+        )
+    return float(rate)
+
+
 def _ledger(rows: _Rows, close: str) -> Ledger:
     values, start = rows.values, rows.start
     width = np.append(np.diff(start), last_width(start, rows.end))
@@ -183,7 +201,7 @@ def _ledger(rows: _Rows, close: str) -> Ledger:
     if not is_open:
         edges = np.append(start, start[-1] + width[-1])
         return Ledger(edges, q, m, lived, se, "open", extra=extra).closed(close)
-    rate = m[-1] if "qx" not in values else 1 / last_a if last_a > 0 else m[-2]
+    rate = m[-1] if "qx" not in values else 1 / last_a if last_a > 0 else _guess(rows, q, m)
     if not 0 < rate < np.inf:
         warn(
             f"The open interval from age {start[-1]:g}{rows.group} has no death rate above 0, so "

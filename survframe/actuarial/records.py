@@ -43,9 +43,29 @@ def life_table(sample: Sample, plan: Plan) -> LifeTable:
             "events there are left out. To keep them, start at 0 and end with float('inf')."
         )
     ledgers = [_ledger(counted, k, name, plan) for k, name in enumerate(label_text(sample.labels))]
+    if plan.method != "constant_force" and sample.entry is not None:
+        _check_joiners(ledgers, plan.method)
     title = f"Life table, {plan.method.replace('_', '-')} method"
     label = sample.time_label if sample.entry is None or "Age" in sample.time_label else "Age"
     return LifeTable(sample.n, sample.n_dropped, plan.level, title, label, sample.labels, ledgers)
+
+
+@quiet
+def _check_joiners(ledgers: list[Ledger], method: str) -> None:
+    """Counting heads misleads where many are seen for only a small part of an interval."""
+    for ledger in ledgers:
+        deaths, joined, entered = (
+            ledger.extra[k][: len(ledger.q)] for k in ("deaths", "joined", "entered")
+        )
+        error = np.abs(np.log(ledger.q / -np.expm1(-ledger.width * ledger.m)))
+        off = (joined > entered) & (deaths >= 10) & (error > np.maximum(0.15, 3 / np.sqrt(deaths)))
+        if off.any():
+            warn(
+                f"Most of those seen from {ledger.edges[np.argmax(off)]:g} joined within the "
+                f"interval, and the {method} q is far from what their exposure gives. Use "
+                "method='constant_force', or a smaller width."
+            )
+            return
 
 
 @quiet

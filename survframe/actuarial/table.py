@@ -56,6 +56,10 @@ class LifeTable(Result, Valuation):
     _radix: float = 100_000
     _basis: str = "mx"
 
+    def __post_init__(self) -> None:
+        if not 0 < self._radix < np.inf:
+            raise ValueError(f"radix must be positive, not {self._radix!r}.")
+
     @classmethod
     def from_distribution(
         cls, distribution: Any, ages: Numbers, radix: float = 100_000

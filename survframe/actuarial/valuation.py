@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from survframe._common import Array, Numbers, choose, vector, whole_number
-from survframe.actuarial.ledger import Ledger
+from survframe.actuarial.ledger import CLOSING, Ledger
 from survframe.errors import DataError, warn
 
 # From the chances of living 0, 1, 2, ... years and their discount factors, to a present value.
@@ -17,12 +17,12 @@ _Value = Callable[[Array, Array], Any]
 
 def warn_if_cut_short(ledger: Ledger, age: float) -> None:
     """Warn when a value for the rest of life owes much to where the table happens to stop."""
-    if ledger.rule == "truncate" and age < ledger.end:
+    if ledger.rule in ("truncate", "constant_force") and age < ledger.end:
         left = ledger.survival(np.array(age), np.array(ledger.end))[0]
         if left > 0.1:
             warn(
                 f"The table ends at {ledger.end:g} with {left:.0%} of those aged {age:g} alive. "
-                "They are counted no further. Give a term, choose close=, or graduate by a law."
+                f"{CLOSING[ledger.rule]} Give a term, or graduate by a law."
             )
 
 
@@ -39,8 +39,8 @@ class Valuation:
     def _value(
         self, value: _Value, age: Numbers, interest: float, term: int | None, deferred: int = 0
     ) -> Any:
-        if not -1 < interest < 1:
-            raise ValueError(f"interest is a fraction, such as 0.05 for 5%, not {interest!r}.")
+        if np.ndim(interest) or not -1 < interest < 1:
+            raise ValueError(f"interest is one fraction, such as 0.05 for 5%, not {interest!r}.")
         deferred = whole_number("deferred", deferred, 0)
         steps = None if term is None else deferred + whole_number("term", term, 0)
 
@@ -52,6 +52,8 @@ class Valuation:
             alive = np.append(
                 ledger.yearly(x, steps), np.zeros(0 if steps is not None else deferred)
             )
+            if np.isnan(alive).any():
+                warn(f"A rate after age {x:g} is unknown, so the value is NaN. Graduate the table.")
             discount = np.exp(np.minimum(-np.log1p(interest) * np.arange(len(alive)), 700))
             return float(value(alive[deferred:], discount[deferred:]))
 
@@ -160,4 +162,6 @@ class Valuation:
         )
         years = term if paying is None else paying
         years = None if years is None else whole_number("The number of premiums", years)
+        if term is not None and years is not None and years > term:
+            raise ValueError(f"Premiums cannot be paid for {years} years on a term of {term}.")
         return value(age, interest, term) / self.annuity_due(age, interest, years)

@@ -136,3 +136,9 @@ def test_totals_and_the_insurance_identity(rows, width, method, rule):
     close(
         table.insurance([0, 2.5], 0.04), 1 - 0.04 / 1.04 * table.annuity_due([0, 2.5], 0.04), 1e-12
     )
+
+
+def test_brief_visits_are_flagged():
+    df = pd.DataFrame({"a": 60.5, "t": [60.9, 60.95], "e": [1, 0], "k": [10, 90]})
+    with pytest.warns(sf.DataWarning, match="constant_force"):
+        df.surv("t", "e", entry="a", counts="k").life_table()

@@ -140,3 +140,19 @@ def test_actual_to_expected_matches_groups_and_ages():
     close(ours.actual_to_expected(standard).summary().expected, [0.01, 0.05 + 0.2 + 0.45])
     with pytest.raises(sf.DataError, match="no rate at age 59"):
         df.assign(a=59).surv("t", entry="a").life_table().actual_to_expected(standard.group("m"))
+
+
+def test_an_open_interval_from_q_alone_is_extrapolated_aloud():
+    law = sf.Gompertz(2e-5, 1.1)
+    frame = sf.LifeTable.from_distribution(law, range(60, 90, 5)).to_frame()
+    frame["label"] = ["60-64", "65-69", "70-74", "75-79", "80-84", "over 84"]
+    with pytest.warns(sf.DataWarning, match="age 85 was extrapolated"):
+        table = frame.surv.period_life_table("label", qx="qx")
+    close(table.to_frame().ex, frame.ex, 0.03)
+
+
+def test_a_standard_for_one_group_is_not_lent_to_another():
+    us = sf.datasets.load("us_mortality").query("sex == 'female'")
+    ours = pd.DataFrame({"sex": ["male", "female"], "t": [3.5, 4.5]}).surv("t").life_table(by="sex")
+    with pytest.raises(sf.DataError, match="no table for 'male'"):
+        ours.actual_to_expected(us.surv.period_life_table("age", qx="qx", by="sex"))
