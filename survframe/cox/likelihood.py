@@ -121,14 +121,20 @@ class PartialLikelihood:
         value = float(self.observed @ beta) - sums.hazard.log_denominator
         return value, self.observed - expected @ self.x, gram(self.x, expected) - sums.outer_means()
 
-    def score_residuals(self, beta: Array, sums: TimeSums | None = None) -> Array:
-        """Each row's share of the score, unweighted. `sums` may cover more rows than these."""
+    def score_residuals(
+        self, beta: Array, sums: TimeSums | None = None, by_time: Array | None = None
+    ) -> Array:
+        """Each row's share of the score, optionally weighted by time, but not by its own weight.
+
+        `sums` may cover more rows than these.
+        """
         risk, sets = self.risk(beta), self.sets
-        sums = sums or self.sums(risk)
-        out = sets.while_at_risk(sums.hazard_means())
+        sums, factor = sums or self.sums(risk), None if by_time is None else by_time[:, None]
+        out = sets.while_at_risk(product(sums.hazard_means(), factor))
         if len(self.ties.tied):
-            out -= sets.at_event(sums.spared_means())
+            out -= sets.at_event(product(sums.spared_means(), factor))
         out *= risk[:, None]
-        out += self.x * (sets.event - risk * self.exposure(sums.hazard))[:, None]
-        out -= sets.at_event(sums.means())
+        own = sets.event if by_time is None else sets.at_event(by_time)
+        out += self.x * (own - risk * self.exposure(sums.hazard, by_time))[:, None]
+        out -= sets.at_event(product(sums.means(), factor))
         return out

@@ -246,7 +246,7 @@ class Cox(HazardRegression):
         return residuals(self._fitted, kind)
 
     def check_proportional_hazards(
-        self, transform: Transform = "km", *, terms: bool = True
+        self, transform: Transform = "km", *, terms: bool = True, robust: bool = False
     ) -> ProportionalHazards:
         """Test whether each coefficient drifts with time, as R's cox.zph does.
 
@@ -256,6 +256,9 @@ class Cox(HazardRegression):
             The scale of time on which a drift is sought.
         terms : bool
             Test the columns of a category or a spline together, and not one by one.
+        robust : bool
+            Use the sandwich variance. R's test has none, so it takes weights as counts and
+            clustered rows as independent.
 
         Examples
         --------
@@ -264,7 +267,9 @@ class Cox(HazardRegression):
         >>> cox.check_proportional_hazards().summary().statistic.round(4).tolist()
         [12.0368, 2.1026, 0.2815, 0.0296, 19.3386]
         """
-        return check_proportional_hazards(self._fitted, transform, self.penalty * self.n, terms)
+        return check_proportional_hazards(
+            self._fitted, transform, self.penalty * self.n, terms, robust
+        )
 
     def plot_martingale(self, covariate: Any, ax: Axes | None = None) -> Axes:
         """Draw martingale residuals against a covariate; a bend in the curve asks for another form.

@@ -12,6 +12,7 @@ import pandas as pd
 from survframe._common import Array, choose, frozen, listing, quiet
 from survframe.cox.predict import Fitted
 from survframe.cox.residuals import scaled_schoenfeld
+from survframe.data.robust import outer_sum
 from survframe.data.sample import product
 from survframe.data.segments import pick
 from survframe.data.table import tabulate
@@ -66,7 +67,8 @@ class ProportionalHazards(HypothesisTest):
         return f"There is no clear evidence against proportional hazards ({overall}){aside}."
 
     def _notes(self) -> list[str]:
-        return [self.reading]
+        naive = self._fitted.sample.weights is not None and not self.name.endswith("robust")
+        return [self.reading] + naive * ["Weights count as rows here, as in R. See robust=True."]
 
     def summary(self) -> pd.DataFrame:
         """Return `statistic`, `df` and `p` for each term of the formula, and for GLOBAL.
@@ -146,7 +148,7 @@ def _time_scale(fitted: Fitted, transform: Transform) -> Array:
 
 @quiet
 def check_proportional_hazards(
-    fitted: Fitted, transform: Transform, ridge: float, terms: bool
+    fitted: Fitted, transform: Transform, ridge: float, terms: bool, robust: bool
 ) -> ProportionalHazards:
     """Test, by its score, the addition of each covariate times a function of time."""
     likelihood, sums, design = fitted.likelihood, fitted.sums, fitted.coefficients.design
@@ -155,18 +157,23 @@ def check_proportional_hazards(
     if not callable(transform):
         transform = choose("transform", transform, ["km", "rank", "log", "identity"])
     scale, sets = _time_scale(fitted, transform), likelihood.sets
-    if not np.isfinite(scale).all() or np.ptp(scale) == 0:
-        raise DataError(
-            "The transform of time must be finite and vary over the events, and log is not finite "
-            "at time 0. Use transform='km'."
-        )
+    if not np.isfinite(scale).all():
+        raise DataError("The transform of time is not finite at every event. Use transform='km'.")
+    if np.ptp(scale) == 0:
+        raise DataError("All events fall at one time, so no drift with time can be seen.")
     g = scale - np.average(scale, weights=sets.times.count)
     expected = fitted.risk * likelihood.exposure(sums.hazard, g)
     score = product(sets.at_event(g) - expected, sets.mass) @ likelihood.x
     cross, own = (likelihood.information(fitted.risk, sums, weight) for weight in (g, g * g))
-    information = (
-        own + ridge * np.eye(len(score)) - cross @ fitted.coefficients.solution.covariance @ cross
-    )
+    slopes = fitted.coefficients.solution.covariance @ cross
+    information = own + ridge * np.eye(len(score)) - cross @ slopes
+    if robust:
+        beta = fitted.coefficients.beta
+        shares = (
+            likelihood.score_residuals(beta, sums, g)
+            - likelihood.score_residuals(beta, sums) @ slopes
+        )
+        information = outer_sum(fitted.sample, shares)
 
     blocks: dict[str, Any] = (
         design.blocks if terms else {name: [j] for j, name in enumerate(design.names)}
@@ -180,6 +187,6 @@ def check_proportional_hazards(
     head = (
         fitted.sample.n,
         fitted.sample.n_dropped,
-        f"Test of proportional hazards, {name} transform",
+        f"Test of proportional hazards, {name} transform" + ", robust" * robust,
     )
     return ProportionalHazards(*head, *rows[-1], name, table, fitted, scale)

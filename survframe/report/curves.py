@@ -72,7 +72,7 @@ def survival(study: Study) -> Section | None:
 def _read_medians(study: Study, groups: list[str], medians: pd.DataFrame) -> str:
     reading = extremes(study, groups, medians["estimate"].to_numpy())
     estimate, lower, upper = medians[["estimate", "lower", "upper"]].iloc[0]
-    if len(groups) > 1 or np.isnan(estimate):
+    if len(groups) > 1 or np.isnan(estimate + lower):
         return reading
     top = "beyond the follow-up" if np.isnan(upper) else number(upper)
     return f"{reading[:-1]} (95% interval {number(lower)} to {top})."
@@ -107,14 +107,14 @@ def interval_curves(study: Study) -> Section | None:
 def incidence(study: Study) -> Section | None:
     """Cumulative incidence of each cause, and Gray's tests."""
     causes = study.sample.causes
-    if len(causes) < 2 or not study.right_censored:
+    if len(causes) < 2 or not study.right_censored or study.sample.n_events == 0:
         return None
     apart = 1 < len(study.sample.labels) <= _MOST_CURVES / len(causes)
     sample = study.sample if apart else study.pooled
     curves, overall = cumulative_incidence(sample), cumulative_incidence(study.pooled).summary()
     top = overall.loc[overall["estimate"].idxmax()]
-    end, cause, share = study.span(top["time"]), top["cause"], top["estimate"]
-    reading = f"By {end} the commonest cause is {cause}, at {share:.0%}."
+    end, cause, share = study.span(top["time"]), causes[top.name], top["estimate"]
+    reading = f"By {end} the commonest cause is {cause}, at {number(100 * share)}%."
     if apart and sample.entry is None and sample.weights is None:
         counts = zip(causes, overall["events"], strict=True)
         tests = ", ".join(f"{c} ({format_p(curves.test(c).p)})" for c, events in counts if events)

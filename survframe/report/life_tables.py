@@ -18,11 +18,12 @@ def from_records(study: Study) -> Section | None:
     """An actuarial table on a dozen round intervals."""
     sample = study.sample if len(study.sample.labels) <= _MOST_GROUPS else study.pooled
     span = sample.time.max() - sample.filled(sample.entry, 0.0).min()
-    if not study.right_censored or sample.weights is not None or not span > 0:
+    if not study.right_censored or sample.weights is not None or not span * sample.n_events > 0:
         return None
     power = 10.0 ** math.floor(math.log10(span / _MOST_INTERVALS))
     width = next(step * power for step in (1, 2, 5, 10) if span / (step * power) <= _MOST_INTERVALS)
-    frame = life_table(sample, Plan(width)).to_frame().dropna(subset="qx")
+    method = "actuarial" if sample.entry is None else "constant_force"
+    frame = life_table(sample, Plan(width, method=method)).to_frame().dropna(subset="qx")
     solid = frame[frame["entered"] >= min(10, frame["entered"].max())]
     worst = solid["qx"].idxmax()
     labels = frame.iloc[:, : sample.labels.shape[1]]
@@ -30,12 +31,16 @@ def from_records(study: Study) -> Section | None:
     reading = (
         f"In intervals of {study.span(width)}, and leaving aside thinly observed ones, the "
         f"chance of an event is highest from {number(frame['age'][worst])}{whose}: "
-        f"{frame['qx'][worst]:.0%}."
+        f"{number(100 * frame['qx'][worst])}%."
     )
     names = {"age": "From", "entered": "At risk", "deaths": "Events", "censored": "Censored"}
     names |= {"exposure": "Exposure", "qx": "Chance of event", "survival": "Survival at start"}
     notes = study.cause_notes() if sample is study.sample else study.pooling_notes()
-    return Section(reading, [table(frame[[*labels, *names]], "Actuarial life table", names)], notes)
+    return Section(
+        reading,
+        [table(frame[[*labels, *names]], f"By the {method.replace('_', '-')} method", names)],
+        notes,
+    )
 
 
 def from_rates(rates: LifeTable) -> Section:

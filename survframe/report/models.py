@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from functools import partial
 
-import pandas as pd
+import numpy as np
 
 from survframe.cox.model import Cox
 from survframe.errors import DataError
@@ -21,6 +21,8 @@ def hazard_shape(study: Study) -> Section | None:
     """Total time on test."""
     sample = study.pooled
     if not study.right_censored or sample.weights is not None or sample.n_events < 2:
+        return None
+    if np.ptp(sample.time[sample.event]) == 0:
         return None
     curve, test = total_time_on_test(sample), barlow_proschan(sample, "two-sided", exact=False)
     reading = (
@@ -42,10 +44,12 @@ def fits(study: Study) -> Section | None:
         found[ranking.index[0]],
         [t for t, d in zip(titles, ranking["delta_aic"], strict=True) if d < 2][1:],
     )
-    median = best.median()["estimate"].item()
+    start = study.sample.filled(study.sample.entry, 0.0).min()
+    median = start + best.distribution.median_residual_life(start)
     middle = (
-        "does not reach a median" if pd.isna(median) else f"has a median of {study.span(median)}"
+        f"has a median of {study.span(median)}" if median < np.inf else "never reaches a median"
     )
+    middle += f", given survival to {number(start)}" if start > 0 else ""
     rivals = f"Within 2 of it: {', '.join(close)}" if close else "No other comes within 2 of it"
     reading = f"{titles[0]} fits best by AIC, and {middle}. {rivals}."
 
@@ -105,7 +109,7 @@ def cox(study: Study) -> Section | None:
 
 def _add_check(section: Section, model: Cox) -> None:
     try:
-        check = model.check_proportional_hazards()
+        check = model.check_proportional_hazards(robust=model.robust)
     except DataError as error:
         section.notes.append(f"Proportional hazards could not be checked. {error}")
         return

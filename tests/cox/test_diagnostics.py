@@ -146,3 +146,9 @@ def test_thousands_of_matched_pairs():
         cox.summary()[["estimate", "se"]],
         [np.log(wins / (n / 2 - wins)), (1 / wins + 1 / (n / 2 - wins)) ** 0.5],
     )
+
+
+def test_the_robust_check_matches_r_and_ignores_the_scale_of_weights():
+    for factor in (1, 100):
+        cox = VET.assign(w=VET.w * factor).surv("time", "status", weights="w").cox("karno + age")
+        close(cox.check_proportional_hazards("log", robust=True).statistic, R["robust_check"])

@@ -39,4 +39,13 @@ out$adjusted <- c(sapply(1:2, function(arm) {
   rowMeans(summary(survfit(model, transform(vet, trt = arm)), times = c(30, 200))$surv)
 }))
 out$nested <- anova(model, fit(Surv(time, status) ~ karno + trt + celltype, vet))$Chisq[2]
+
+# The robust score test for adding karno and age times log time, on follow-up cut at every event.
+held <- coef(fit(Surv(time, status) ~ karno + age, vet, weights = w))
+long <- survSplit(Surv(time, status) ~ ., vet, cut = unique(vet$time))
+wider <- coxph(Surv(tstart, time, status) ~ karno + age + I(karno * log(time)) + I(age * log(time)),
+  long, weights = w, cluster = row, init = c(held, 0, 0), iter.max = 0
+)
+step <- colSums(residuals(wider, "dfbeta"))[3:4]
+out$robust_check <- c(step %*% solve(wider$var[3:4, 3:4], step))
 write_values(out, "diagnostics")
