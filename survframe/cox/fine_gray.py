@@ -15,12 +15,13 @@ from survframe.cox.likelihood import PartialLikelihood
 from survframe.cox.predict import Baseline, Fitted
 from survframe.cox.solve import Problem, require_events
 from survframe.cox.ties import Ties
-from survframe.data.formulas import as_frame, build_design, parse_formula, row_labels
+from survframe.data.formulas import as_frame, build_design, row_labels
 from survframe.data.gate import Source
 from survframe.data.risksets import RiskSets
 from survframe.data.sample import Sample, total
 from survframe.data.sorting import rank_times, slack
 from survframe.data.standardise import standardise
+from survframe.data.terms import parse_formula
 from survframe.errors import DataError
 from survframe.results import critical_value, probability_interval, tidy
 

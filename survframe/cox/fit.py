@@ -17,13 +17,14 @@ from survframe.cox.predict import Fitted
 from survframe.cox.solve import Problem, Solution, require_events
 from survframe.cox.ties import Ties
 from survframe.data import limits
-from survframe.data.formulas import Formula, build_design, parse_formula
+from survframe.data.formulas import build_design
 from survframe.data.gate import Source
 from survframe.data.risksets import RiskSets
 from survframe.data.robust import outer_sum
 from survframe.data.sample import Sample
 from survframe.data.sorting import is_tied, rank_times, sort_order
 from survframe.data.standardise import standardise
+from survframe.data.terms import Formula, parse_formula
 from survframe.results import critical_value
 
 
@@ -47,12 +48,8 @@ class Settings:
 
     def is_robust(self, sample: Sample) -> bool:
         """Robust errors are the default wherever the usual ones would be wrong."""
-        needed = sample.cluster is not None or sample.weights is not None
         if self.robust is None:
-            repeated = (
-                sample.subject is not None and np.bincount(sample.subject, sample.event).max() > 1
-            )
-            return bool(needed or repeated)
+            return sample.cluster is not None or sample.needs_robust
         if not self.robust and sample.cluster is not None:
             raise ValueError("cluster asks for robust errors, so it cannot go with robust=False.")
         return bool(self.robust)
@@ -81,7 +78,7 @@ def fit_cox(sample: Sample, formula: Formula, settings: Settings) -> Cox:
     sample, x = _in_time_order(sample, x)
     sets = RiskSets.of(sample)
     likelihood = PartialLikelihood(x, sets, Ties.of(sets.times, settings.ties))
-    ridge = settings.penalty * sample.n
+    ridge = settings.penalty * sample.total_mass
     problem = Problem.of(likelihood.evaluate, design.names, ridge, sets.times.weight.sum())
 
     model, solution = None, None

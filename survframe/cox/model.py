@@ -95,6 +95,7 @@ class Cox(HazardRegression):
         >>> round(s.cox("age + sex").likelihood_ratio_test(s.cox("sex")).statistic, 3)
         3.49
         """
+        self._fitted.counted.warn_of_weights("The likelihood-ratio test")
         name, null = "Likelihood-ratio test", self._coefficients.solution.null[0]
         if reduced is None:
             return chi_square_test(self, name, 2 * (self.log_likelihood - null), len(self._terms))
@@ -123,6 +124,7 @@ class Cox(HazardRegression):
         >>> round(sf.datasets.load("lung").surv.cox("sex").score_test().statistic, 2)
         10.33
         """
+        self._fitted.counted.warn_of_weights("The score test")
         _, score, information = self._coefficients.solution.null
         return chi_square_test(self, "Score test", *quadratic_form(score, information))
 
@@ -267,8 +269,11 @@ class Cox(HazardRegression):
         >>> cox.check_proportional_hazards().summary().statistic.round(4).tolist()
         [12.0368, 2.1026, 0.2815, 0.0296, 19.3386]
         """
+        counted = self._fitted.counted
+        if not robust:
+            counted.warn_of_weights("Without robust=True, this test")
         return check_proportional_hazards(
-            self._fitted, transform, self.penalty * self.n, terms, robust
+            self._fitted, transform, self.penalty * counted.total_mass, terms, robust
         )
 
     def plot_martingale(self, covariate: Any, ax: Axes | None = None) -> Axes:

@@ -108,6 +108,11 @@ class Fitted:
     likelihood: PartialLikelihood
     coefficients: Coefficients
 
+    @property
+    def counted(self) -> Sample:
+        """Rows with the right totals. On Dask these exist where the rows themselves do not."""
+        return self.sample
+
     @cached_property
     def risk(self) -> Array:
         """Each row's hazard, relative to the mean covariates."""

@@ -5,65 +5,23 @@ from __future__ import annotations
 import re
 import warnings
 from collections.abc import Hashable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from survframe._common import Array, Columns, as_list, frozen, listing, quiet
+from survframe._common import Array, as_list, frozen, listing, quiet
 from survframe._lazy import formulaic, load
 from survframe.data import limits
-from survframe.data.columns import column, no_such_column, read_numbers, refuse
+from survframe.data.columns import column, read_numbers, refuse
 from survframe.data.gate import is_blank
 from survframe.data.groups import sorted_codes
 from survframe.data.sample import Sample
+from survframe.data.terms import FUNCTIONS, Formula
 from survframe.errors import DataError
 
-_TOKEN = re.compile(
-    r"""`(?P<quoted>[^`]*)`|Q\(\s*['"](?P<q>[^'"]*)['"]\s*\)|"[^"]*"|'[^']*'"""
-    r"|(?<![\w.])(?P<name>[^\W\d][\w.]*)(?P<call>\s*(?:\(|=(?!=)))?"
-)
 _NUMERIC_OBJECTS = {"integer", "floating", "mixed-integer-float", "decimal", "boolean"}
-
-
-@frozen
-class Formula:
-    """The columns that a model uses, and formulaic's text unless it is a plain sum of them."""
-
-    columns: list[Hashable]
-    text: str | None = None
-
-
-def parse_formula(formula: Columns, available: pd.Index) -> Formula:
-    """Find the columns in a formula. A list of names is taken as it is, and never evaluated."""
-    if not isinstance(formula, str) or formula in available:
-        return Formula(as_list(formula))
-    left, _, text = formula.partition("~") if re.match(r"[^`(]*~", formula) else ("", "", formula)
-    if left.strip():
-        raise DataError(f"The outcome is already bound. Give only the terms: {text.strip()!r}.")
-    parts = [part.strip() for part in text.split("+") if part.strip() != "1"]
-    if all(re.fullmatch(r"[^\W\d][\w.]*", part) for part in parts):
-        return Formula(as_list(parts))
-    used: list[Hashable] = []
-
-    def record(match: re.Match[str]) -> str:
-        name = match["quoted"] or match["q"] or (None if match["call"] else match["name"])
-        if name is not None and name in available:
-            used.append(name)
-            return f"`{name}`" if match["name"] and not name.isidentifier() else match[0]
-        if name is not None and name.split(".")[0] in available:
-            used.append(name.split(".")[0])
-        elif name is not None and not _is_vocabulary(name):
-            raise no_such_column(name, available)
-        return match[0]
-
-    text = _TOKEN.sub(record, text)
-    return Formula(as_list(used), text)
-
-
-def _is_vocabulary(name: str) -> bool:
-    words = {"True", "False", "None", "and", "or", "not", "in", "if", "else", "int", "float", "str"}
-    return name.split(".")[0] in words | set(load("formulaic.transforms").TRANSFORMS)
 
 
 @frozen
@@ -78,6 +36,7 @@ class Design:
     names: list[str]
     blocks: dict[str, list[int]]
     spec: Any = None
+    formula: Formula = Formula([])
 
     def check_contains(self, small: Design) -> None:
         """Refuse a model with terms that this one lacks, going by their names alone."""
@@ -91,7 +50,8 @@ class Design:
         for name in self.columns:
             series = column(newdata, name)
             refuse(series, is_blank(series), "is missing", "Fill or drop those rows of newdata.")
-        clean = _clean(newdata, self.columns, self.levels)
+        self.formula.require_rowwise("for new rows")
+        clean = _clean(newdata, replace(self.formula, columns=self.columns), self.levels)
         if self.spec is None:
             return _plain_matrix(clean, self.levels, len(self.names))
         return _finite(_evaluate(self.spec, clean), newdata.index)
@@ -125,7 +85,7 @@ def build_design(formula: Formula, sample: Sample) -> tuple[Design, Array]:
     if formula.text is None:
         design = plain_design(formula.columns, levels)
         return design, design.matrix(frame)
-    return _formulaic_design(formula, levels, _clean(frame, formula.columns, levels), sample.counts)
+    return _formulaic_design(formula, levels, _clean(frame, formula, levels), sample.counts)
 
 
 def plain_design(columns: list[Hashable], levels: dict[Hashable, list[Any]]) -> Design:
@@ -186,16 +146,16 @@ def _check_width(width: int, what: str) -> None:
 
 
 def _clean(
-    frame: pd.DataFrame, columns: list[Hashable], levels: dict[Hashable, list[Any]]
+    frame: pd.DataFrame, formula: Formula, levels: dict[Hashable, list[Any]]
 ) -> pd.DataFrame:
     """Reduce every dtype to plain numbers or to a categorical with the known levels."""
     clean: dict[Hashable, Any] = {}
-    for name in columns:
+    for name in formula.columns:
         series = frame[name]
         if name in levels:
             codes = level_codes(series, levels[name])
             clean[name] = pd.Categorical.from_codes(codes, pd.Index(levels[name], dtype=object))
-        elif series.dtype.kind in "biu":
+        elif series.dtype.kind in "biu" and formula.keeps_type(series):
             clean[name] = series.to_numpy(dtype=bool if series.dtype.kind == "b" else np.int64)
         else:
             clean[name] = read_numbers(series)
@@ -236,6 +196,8 @@ def _formulaic_design(
     # Categories are coded against a reference level, as they are beside an intercept.
     text = f"{formula.text} + 1"
     _check_width(_widest_term(text, clean, levels), repr(formula.text))
+    if counts is not None:
+        formula.require_rowwise("with counts")
     table = _evaluate(text, clean)
     if counts is not None and table.model_spec.transform_state:
         # Knots and centres depend on the data, so they must be learnt from the expanded rows.
@@ -248,7 +210,9 @@ def _formulaic_design(
     _check_width(len(names), repr(formula.text))
     terms = list(spec.term_indices.items())[1:]
     blocks = {str(term): [i - 1 for i in indices] for term, indices in terms if indices}
-    return Design(formula.columns, levels, names, blocks, spec), _finite(table, clean.index)
+    return Design(formula.columns, levels, names, blocks, spec, formula), _finite(
+        table, clean.index
+    )
 
 
 def _widest_term(text: str, clean: pd.DataFrame, levels: dict[Hashable, list[Any]]) -> int:
@@ -276,8 +240,8 @@ def _evaluate(spec: Any, clean: pd.DataFrame) -> Any:
         warnings.simplefilter("error", mismatch)
         try:
             if isinstance(spec, str):
-                return formulaic.model_matrix(spec, clean, context={}, na_action="ignore")
-            return spec.get_model_matrix(clean, context={})
+                return formulaic.model_matrix(spec, clean, context=FUNCTIONS, na_action="ignore")
+            return spec.get_model_matrix(clean, context=FUNCTIONS)
         except mismatch as error:
             unseen = str(error).split(". ")[0].rpartition(": ")[2]
             raise DataError(

@@ -32,6 +32,7 @@ def compare_fits(
 ) -> tuple[pd.DataFrame, dict[str, ParametricFit]]:
     """Fit and rank families. One that fails keeps its row, with the reason."""
     families = [families] if isinstance(families, str | type) else families or USUAL
+    sample.warn_of_weights("The AIC")
     rows, fits, failure = {}, {}, None
     for family in families:
         name = family.__name__ if isinstance(family, type) else family_name(family)

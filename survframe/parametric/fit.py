@@ -13,12 +13,13 @@ import numpy as np
 from survframe._common import Array, Columns, Numbers, Seed, frozen, listing, quiet
 from survframe._lazy import load
 from survframe._newton import newton_step
-from survframe.data.formulas import Formula, build_design, parse_formula
+from survframe.data.formulas import build_design
 from survframe.data.gate import Source
 from survframe.data.resample import bootstrap
 from survframe.data.sample import Sample
 from survframe.data.standardise import check_rank, gram, standardise
 from survframe.data.table import merge_ties
+from survframe.data.terms import Formula, parse_formula
 from survframe.errors import ConvergenceError, ConvergenceWarning, DataError, warn
 from survframe.parametric.inference import Estimate
 from survframe.parametric.layout import Layout, fixes_intercept, make_layout
@@ -162,7 +163,7 @@ def maximum_likelihood(
         values = model.finish(values)
         value, score, information = model.evaluate(values)
         inverse = _checked_inverse(layout, score, information)
-        if sample.weights is not None:
+        if sample.needs_robust:
             inverse = inverse @ found.likelihood.score_products(values, sample) @ inverse
         covariance[np.ix_(layout.free, layout.free)] = inverse
     boundary = likelihood.layout.free & ~layout.free

@@ -93,6 +93,8 @@ def make_layout(
     """Place the parameters, and hold the fixed ones. `scaling` is means, centre and scale."""
     if regression and not spec.effects:
         raise ValueError(f"{spec.title} does not say where covariates act. Give it `effects`.")
+    if INTERCEPT in design.names:
+        raise ValueError("Column 'Intercept' has the name of the model's constant. Rename it.")
     size = len(spec.keys) + len(design.names)
     layout = Layout(spec, design, *scaling, np.zeros(size), np.ones(size, bool), regression)
     for name, value in {**spec.hidden, **fixed}.items():

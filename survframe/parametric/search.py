@@ -121,7 +121,10 @@ def no_maximum(layout: Layout, drifting: Array) -> ConvergenceError:
         why = "A level may have no events, or the term separates events from survivors. Drop it."
         names = terms
     else:
-        usual = "The events are too few or too alike to settle it. Fix it, or fit exponential."
+        usual = (
+            "The events are too few or too alike, or after late entry the hazard falls faster than "
+            "this family's can. Fix a parameter, or fit exponential or gompertz."
+        )
         why = _WHY.get(layout.spec.name, usual)
     return ConvergenceError(
         f"{layout.spec.title}: no finite estimate of {listing(names)} exists. {why}"

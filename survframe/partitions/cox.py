@@ -20,13 +20,13 @@ from survframe.cox.model import Cox
 from survframe.cox.predict import Baseline, last_times
 from survframe.cox.solve import Problem, require_events
 from survframe.cox.ties import Hazard, Ties
-from survframe.data.formulas import parse_formula
 from survframe.data.groups import no_labels
 from survframe.data.risksets import RiskSets
 from survframe.data.robust import outer_sum, sum_rows
 from survframe.data.sample import Sample, product
 from survframe.data.sorting import rank_times, search_all, slack
 from survframe.data.standardise import gram
+from survframe.data.terms import parse_formula
 from survframe.partitions.design import Coder, make_coder
 from survframe.partitions.source import Partitioned, unsupported
 
@@ -132,6 +132,7 @@ class _WithoutRows:
 
     baseline: Baseline
     coefficients: Coefficients
+    counted: Sample
 
     @property
     def sample(self) -> Any:
@@ -168,12 +169,14 @@ def cox(
     )
     passes = _Passes(partial(source.total, selection), placer)
 
-    ridge = settings.penalty * counted.n
+    ridge = settings.penalty * counted.total_mass
     solution = Problem.of(passes.evaluate, coder.design.names, ridge, times.weight.sum()).solve()
     sums, covariance = passes.sums(solution.beta)[1], solution.covariance
     if robust:
         covariance = covariance @ passes.score_products(solution.beta, sums) @ covariance
     found = Coefficients(coder.design, coder.centre, coder.scale, solution, covariance)
-    fitted: Any = _WithoutRows(Baseline.of(sums, labels, last_times(counted), found), found)
+    fitted: Any = _WithoutRows(
+        Baseline.of(sums, labels, last_times(counted), found), found, counted
+    )
     head = (counted.n, counted.n_dropped, counted.n_events, settings.level, robust, found)
     return Cox(*head, settings.ties, settings.penalty, "native", None, fitted)

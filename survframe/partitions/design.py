@@ -9,9 +9,10 @@ import pandas as pd
 
 from survframe._common import Array, frozen
 from survframe.data import limits
-from survframe.data.formulas import Design, Formula, build_design
+from survframe.data.formulas import Design, build_design
 from survframe.data.sample import Sample
 from survframe.data.standardise import check_varies, gram
+from survframe.data.terms import Formula
 from survframe.errors import DataError
 from survframe.partitions.counts import Counts
 from survframe.partitions.source import Partitioned, Selection
@@ -38,6 +39,7 @@ def make_coder(
     source: Partitioned, selection: Selection, formula: Formula, counts: Counts
 ) -> tuple[Coder, Array]:
     """Learn the coding from a frame that holds every level. Also return the Gram matrix."""
+    formula.require_rowwise("on a Dask frame")
     size = 2 * limits.MODEL_COLUMNS + 2
     columns = {
         name: source.typed(

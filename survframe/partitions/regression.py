@@ -12,9 +12,10 @@ import pandas as pd
 
 from survframe._common import Array, Columns, frozen, quiet
 from survframe._newton import Evaluation
-from survframe.data.formulas import Design, parse_formula
+from survframe.data.formulas import Design
 from survframe.data.sample import Sample
 from survframe.data.standardise import check_rank
+from survframe.data.terms import parse_formula
 from survframe.parametric.fit import (
     Request,
     check_formula,
