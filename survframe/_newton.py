@@ -42,7 +42,7 @@ def maximise(
     stops, and `drifting` names the parameters that the next step would move.
     """
     point, current = start, evaluate(start)
-    drifting, previous = np.ones(len(start), bool), np.inf
+    drifting, previous, crawled = np.ones(len(start), bool), np.inf, 0
     for _ in range(steps if _finite(current) else 0):
         value, gradient, information = current
         step = newton_step(gradient, information)
@@ -56,6 +56,10 @@ def maximise(
         if moved is None:
             break
         (point, current), previous = moved, length
+        # Rounding in the derivatives can leave a search crawling along a ridge for ever.
+        crawled = crawled + 1 if current[0] - value <= 1e-9 * abs(value) else 0
+        if crawled > 12:
+            break
     return Optimum(point, *current, drifting)
 
 
@@ -70,7 +74,7 @@ def newton_step(gradient: Array, information: Array) -> Array:
 def _advance(
     evaluate: Callable[[Array], Evaluation], point: Array, step: Array, value: float
 ) -> tuple[Array, Evaluation] | None:
-    for _ in range(40):
+    for _ in range(25):
         trial = evaluate(point + step)
         # Near the top, rounding in a long sum hides any gain.
         if _finite(trial) and trial[0] >= value - 1e-12 * abs(value):

@@ -168,7 +168,7 @@ def test_what_is_not_supported_says_so(call):
 @pytest.mark.parametrize("name", ["life_table", "incidence", "cox, every option", "weibull"])
 def test_on_a_cluster(client, name):
     run = (COUNTED | REGRESSIONS)[name]
-    with dask.config.set(scheduler=client):
+    with client.as_current(), dask.config.set(scheduler="distributed"):
         same(run(bind(spread(DF), "entry")), run(bind(DF, "entry")))
 
 
@@ -185,7 +185,7 @@ def test_a_worker_is_restarted_midway(client, tmp_path, name, fatal_visit):
         return part
 
     run, frame = (COUNTED | REGRESSIONS)[name], spread(DF)
-    with dask.config.set(scheduler=client):
+    with client.as_current(), dask.config.set(scheduler="distributed"):
         found = run(bind(frame.map_partitions(die_once, meta=frame._meta), "plain"))
     addresses = visits.read_text().split()
     assert addresses[fatal_visit - 1] not in addresses[fatal_visit:] != []

@@ -98,7 +98,7 @@ DTYPES = [
 ]
 
 
-@pytest.mark.filterwarnings("ignore:.*collapses")
+@pytest.mark.filterwarnings("ignore:.*(collapses|Ties raise|weights as counts)")
 @pytest.mark.parametrize("name", ESTIMATORS)
 @settings(max_examples=8)
 @given(

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from survframe._common import Array, choose, listing
+from survframe._common import Array, choose, listing, quiet
 from survframe.errors import DataError
 
 MISSING_WORDS = frozenset(
@@ -87,6 +87,8 @@ def read_numbers(series: pd.Series, unit: str | None = None) -> Array:
 def read_marked_numbers(series: pd.Series, unit: str | None) -> tuple[Array, Array | None]:
     """Read numbers, timedeltas or text. The second array marks text such as `33+`, if any."""
     kind = series.dtype.kind
+    if kind == "f" and series.dtype.itemsize == 4:
+        return _as_typed(series.to_numpy(dtype=float, na_value=np.nan)), None
     if kind in "biuf":
         if isinstance(series.dtype, np.dtype):
             return series.to_numpy(dtype=float), None
@@ -103,6 +105,14 @@ def read_marked_numbers(series: pd.Series, unit: str | None) -> tuple[Array, Arr
     refuse(series, unreadable[codes], f"is not a number ({examples})", "Correct or blank it.")
     table = np.array(parsed, dtype=float)
     return table[codes, 0], table[codes, 1] > 0 if table[:, 1].any() else None
+
+
+@quiet
+def _as_typed(values: Array) -> Array:
+    """Give single-precision numbers back their decimals, so that 1.1 is 1.1 and not 1.10000002."""
+    scale = 10.0 ** np.clip(6 - np.floor(np.log10(np.abs(values))), 0, 22)
+    rounded = np.round(values * scale) / scale
+    return np.where(rounded.astype(np.float32) == values, rounded, values)
 
 
 def _parse(value: object, unit: str | None) -> tuple[float, bool] | None:

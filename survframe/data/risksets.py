@@ -5,6 +5,7 @@ Each is one pass over the rows and one cumulative sum over the event times.
 
 from __future__ import annotations
 
+import functools
 from functools import cached_property
 
 import numpy as np
@@ -101,6 +102,15 @@ class RiskSets:
 
     def at_risk(self, weight: Array | None, x: Array | None = None) -> Array:
         """Sum `weight`, or `weight * x`, over the rows at risk at each event time."""
+        bands = [] if self.before is None or weight is None else _bands(weight)
+        if not bands:
+            return self._at_risk(weight, x)
+        parts = (
+            (self._at_risk(weight * band, x).T * (self._at_risk(band) > 0)).T for band in bands
+        )
+        return functools.reduce(np.add, parts)
+
+    def _at_risk(self, weight: Array | None, x: Array | None = None) -> Array:
         flow = self.sum_by(self.last, weight, x)
         if self.before is not None:
             flow -= self.sum_by(self.before, weight, x)
@@ -112,6 +122,12 @@ class RiskSets:
 
     def while_at_risk(self, values: Array) -> Array:
         """For each row, sum `values` over the event times at which it is at risk."""
+        plain = self.before is None or values.size == 0
+        bands = [] if plain else _bands(np.abs(values.reshape(len(values), -1)).max(axis=1))
+        parts = [(values.T * band).T for band in bands] or [values]
+        return functools.reduce(np.add, map(self._while_at_risk, parts))
+
+    def _while_at_risk(self, values: Array) -> Array:
         running = _padded(values)
         self.times.segments.accumulate(running, copy=False)
         out = running.take(self.last, axis=0)
@@ -151,6 +167,19 @@ class SortedRiskSets(RiskSets):
         if weight is None:
             return len(self.last) - self.starts.astype(float)
         return np.cumsum(weight[::-1], dtype=float)[::-1].take(self.starts)
+
+
+def _bands(sizes: Array) -> list[Array]:
+    """Masks that sort very unequal sizes by magnitude; none if they are alike enough.
+
+    With entry, a sum is a difference of running sums, in which a huge term that has come and gone
+    would wipe out the small ones. Summing each magnitude apart prevents that.
+    """
+    top = sizes.max(initial=0)
+    if not 1e8 * sizes.min(where=sizes > 0, initial=np.inf) < top < np.inf:
+        return []
+    band = np.frexp(sizes)[1] // 20
+    return [band == k for k in np.unique(band)]
 
 
 def _padded(values: Array) -> Array:

@@ -13,7 +13,7 @@ import pandas as pd
 from survframe._common import Array, frozen, listing
 from survframe.data.events import fold
 from survframe.data.groups import Groups, no_labels
-from survframe.errors import DataError
+from survframe.errors import DataError, warn
 
 OUTCOME_ARRAYS = ("time", "event", "cause", "entry", "upper", "limit")
 ROW_ARRAYS = (*OUTCOME_ARRAYS, "counts", "weights", "subject", "cluster")
@@ -68,6 +68,25 @@ class Sample:
         if self.counts is None or self.weights is None:
             return self.weights if self.counts is None else self.counts
         return self.counts * self.weights
+
+    @cached_property
+    def needs_robust(self) -> bool:
+        """Whether the usual variances would be wrong: under weights, or with recurrent events."""
+        recurrent = self.subject is not None and np.bincount(self.subject, self.event).max() > 1
+        return bool(recurrent or self.weights is not None)
+
+    @property
+    def total_mass(self) -> float:
+        """The sum of counts times weights."""
+        return float(len(self) if self.mass is None else self.mass.sum())
+
+    def warn_of_weights(self, what: str) -> None:
+        """Warn where weights far from 1 are about to be taken as numbers of rows."""
+        if not 0.5 <= self.total_mass / self.n <= 2:
+            warn(
+                f"{what} takes weights as counts, and these average "
+                f"{self.total_mass / self.n:.3g}. Scale them to average 1, or use a robust test."
+            )
 
     @property
     def labels(self) -> pd.DataFrame:

@@ -47,7 +47,7 @@ class _Custom(Distribution):
 
     def _shape(self) -> Any:
         # Beyond this range a caller's formula may be mostly rounding error.
-        return self._scan(np.logspace(-7, 2.5, 1200))
+        return self._scan(np.logspace(-4, 2.5, 1200))
 
 
 class _FromHazard(_Custom):

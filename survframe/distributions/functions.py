@@ -48,9 +48,11 @@ def _phis(top: int, y: Array) -> list[Array]:
 def log_upper_gamma(a: Any, x: Any) -> Array:
     """Log of the regularised upper incomplete gamma function."""
     a, x = np.broadcast_arrays(np.asarray(a, float), x)
-    tail = special.gammaincc(a, x)
-    out, high, far = np.array(np.log(tail)), tail > 0.9, (tail < 1e-280) & np.isfinite(x)
-    out[high] = np.log1p(-special.gammainc(a[high], x[high]))
+    # The complement is the quicker function in scipy, and is accurate until the tail is thin.
+    out = np.array(np.log1p(-special.gammainc(a, x)))
+    thin = out < -5
+    out[thin] = np.log(special.gammaincc(a[thin], x[thin]))
+    far = (out < -640) & np.isfinite(x)
     if far.any():
         a, x = a[far], x[far]
         out[far] = a * np.log(x) - x - special.gammaln(a) - np.log(_legendre_fraction(a, x))
@@ -119,7 +121,7 @@ def standard_log_survival(w: Any, q: Any) -> Any:
 
 
 def _differences(f: Callable[[float], Array], at: float, centre: Array) -> tuple[Array, Array]:
-    h = 2e-3 * max(min(abs(at), 1), 0.5)
+    h = 1e-3 * max(abs(at), 1)
     (a, b), (c, d) = ((f(at + k * h), f(at - k * h)) for k in (1, 2))
     return (8 * (a - b) - (c - d)) / (12 * h), (16 * (a + b) - (c + d) - 30 * centre) / (12 * h * h)
 

@@ -330,10 +330,10 @@ def _through_lifelines(sample: Sample, table: EventTable, level: float) -> tuple
 
 
 def _log_variance(sample: Sample, table: EventTable) -> Array:
-    """Variance of log survival: Greenwood's, or the robust one under weights."""
+    """Variance of log survival: Greenwood's, or the robust one."""
     survivors = table.at_risk - table.events
     drift = table.events / (table.at_risk * survivors)
-    if sample.weights is None:
+    if not sample.needs_robust:
         return table.segments.accumulate(drift, copy=False)
     grid = make_grid(sample.time, sample.entry, sample.groups)
     jump = np.where(survivors > 0, 1 / survivors, 0)[grid.exit] * sample.event

@@ -235,7 +235,7 @@ def _moments(sample: Sample, weighting: Weighting) -> tuple[Array, Array, Array]
     hazard = weight * events / at_risk
     scored = sample.event if weighting.kind == "logrank" else sets.at_event(weight)
     observed = total(codes, product(scored, sample.mass), k)
-    if sample.weights is not None:
+    if sample.needs_robust:
         expected = total(codes, product(sets.while_at_risk(hazard), sample.mass), k)
         return observed, expected, _robust_covariance(sample, sets, weight, hazard, at_risk)
 

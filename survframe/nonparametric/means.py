@@ -40,7 +40,7 @@ def _residual_mean(
 
     survivors = table.at_risk - table.events
     effect = np.where(later & (survivors > 0), remaining / survivors, 0)
-    if sample.weights is None:
+    if not sample.needs_robust:
         variance = segments.sum(effect**2 * hazard * survivors)
     else:
         grid = make_grid(sample.time, sample.entry, sample.groups)

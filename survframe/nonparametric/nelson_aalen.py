@@ -92,7 +92,7 @@ def nelson_aalen(sample: Sample, level: float = 0.95, start: float | None = None
     sample = from_start(sample, start)
     table = tabulate(sample)
     hazard = table.events / table.at_risk
-    if sample.weights is None:
+    if not sample.needs_robust:
         variance = table.segments.accumulate(hazard / table.at_risk)
     else:
         grid = make_grid(sample.time, sample.entry, sample.groups)

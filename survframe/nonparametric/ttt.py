@@ -14,7 +14,7 @@ from survframe.data.sample import Sample
 from survframe.data.table import tabulate
 from survframe.distributions.base import Distribution
 from survframe.distributions.derived import as_distribution
-from survframe.errors import DataError
+from survframe.errors import DataError, warn
 from survframe.plots.estimates import draw_ttt
 from survframe.results import HypothesisTest, Result
 
@@ -224,6 +224,13 @@ def barlow_proschan(sample: Sample, alternative: str, exact: bool) -> BarlowPros
     curve, terms = total_time_on_test(sample, "barlow_proschan"), sample.n_events - 1
     w = float(curve._events @ curve._total / curve._total[-1] - 1)
     z = (w - terms / 2) / math.sqrt(terms / 12)
+    # Tied failures all get the total time at the end of their gap, which pushes w up.
+    excess = (curve._events - 1) @ np.diff(curve._total, prepend=0) / (2 * curve._total[-1])
+    if (bias := excess / math.sqrt(terms / 12)) > 0.5:
+        warn(
+            f"Ties raise Z by about {bias:.1f} if the times were rounded. Then trust "
+            "ttt().reading, or compare fits to from_intervals."
+        )
     tail = {"two-sided": -abs(z), "increasing": -z, "decreasing": z}[alternative]
     p = _uniform_sum_cdf(tail, terms) if exact else float(special.ndtr(tail))
     name = f"Barlow-Proschan test, {alternative}" + (", exact" if exact else "")

@@ -186,3 +186,57 @@ def test_spline_knots_follow_the_counts():
     df = veteran()
     expanded = df.loc[df.index.repeat(df.k)].surv.cox("bs(age, df=6)")
     close(df.surv("time", "status", counts="k").cox("bs(age, df=6)").params, expanded.params)
+
+
+@pytest.mark.parametrize(
+    ("written", "meant"),
+    [
+        ("age + I(age^2)", "age + squared"),
+        ("I(big**3)", "cubed"),
+        ("I(a + b)", "flags"),
+        ("factor(trt) + sqrt(age)", "trt + I(age**0.5)"),
+    ],
+)
+def test_arithmetic_in_formulas_is_that_of_real_numbers(written, meant):
+    df = veteran().assign(
+        big=lambda d: d.karno * 30_000, a=lambda d: d.trt == 1, b=lambda d: d.age > 60
+    )
+    df = df.assign(cubed=df.big.astype(float) ** 3, squared=df.age**2)
+    s = df.assign(flags=df.a * 1 + df.b * 1).surv
+    close(s.cox(written).summary().z, s.cox(meant).summary().z)
+
+
+@pytest.mark.parametrize(
+    ("formula", "message"),
+    [
+        (".", "Name the terms"),
+        ("age | karno", "Name the terms"),
+        ("age + strata(trt)", "strata="),
+        ("I(age - age.mean())", "center"),
+    ],
+)
+def test_formulas_that_would_mislead(formula, message):
+    with pytest.raises(sf.DataError, match=message):
+        veteran().surv.cox(formula).predict({"age": 50})
+
+
+def test_a_huge_late_risk_does_not_swamp_the_early_ones():
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=200)
+    df = pd.DataFrame({"a": 0.0, "t": rng.exponential(np.exp(-x)), "x": x})
+    df.loc[200] = [1, 1.000001, 60]  # It fails at once, and its term of the likelihood is 1.
+    late, without = df.surv("t", entry="a").cox("x"), df[:200].surv("t").cox("x")
+    close(late.params, without.params)
+    close(late.summary().se, without.summary().se, 1e-4)
+
+
+def test_weights_far_from_one():
+    heavy, plain = veteran().assign(w=1000).surv("time", "status", weights="w"), veteran().surv
+    close(heavy.cox("karno", penalty=0.5).params, plain.cox("karno", penalty=0.5).params)
+    for call in (
+        heavy.cox("trt").score_test,
+        heavy.cox("trt").check_proportional_hazards,
+        heavy.compare_fits,
+    ):
+        with pytest.warns(sf.DataWarning, match="average 1e\\+03"):
+            call()

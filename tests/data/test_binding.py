@@ -177,3 +177,9 @@ def test_methods_refuse_what_they_cannot_honour():
         df.surv("t", right_truncation="upper").cox("x")
     with pytest.raises(sf.DataError, match="'upper' is above 't'"):
         df.surv.from_intervals("upper", "t")
+
+
+@pytest.mark.parametrize("dtype", ["float32", "Float32", "float32[pyarrow]"])
+def test_single_precision_times_are_the_decimals_typed(dtype):
+    df = pd.DataFrame({"t": [0.3, 1.1, 2.4, 12.3]}).astype(dtype)
+    close(df.surv("t").kaplan_meier().survival([0.3, 1.1, 2.4]).estimate, [0.75, 0.5, 0.25])

@@ -95,6 +95,7 @@ def test_uniform_example():
         (sf.from_cumulative_hazard(lambda t: np.log1p(0.2 * t**3)), "hump", (2 / 0.2) ** (1 / 3)),
         (sf.series(sf.Weibull(0.5, 1), sf.Weibull(2, 1)), "bathtub", 0.25),
         (sf.Weibull(1, 3), "constant", None),
+        (sf.from_cumulative_hazard(lambda t: -np.log(1 - t / 10), upper=10), "increasing", None),
         (sf.from_hazard(lambda t: 2), "constant", None),
         (sf.from_cumulative_hazard(lambda t: 2 * t), "constant", None),
         (sf.Gompertz(1, 0.9), "decreasing", None),

@@ -167,3 +167,12 @@ def test_band():
 def test_lifelines_is_refused_where_it_is_wrong():
     with pytest.raises(ValueError, match="native"):
         tied().surv("t", "e", entry="entry").kaplan_meier(engine="lifelines")
+
+
+def test_recurrent_events_are_clustered_by_subject():
+    df = veteran().assign(id=np.arange(137) // 3)
+    df["stop"] = df.groupby("id").time.cumsum()
+    s = df.assign(start=df.stop - df.time).surv("stop", "status", entry="start", id="id")
+    close(s.nelson_aalen().to_frame().se, R["recurrent"]["hazard_se"])
+    close(s.logrank("celltype").statistic, R["recurrent"]["logrank"])
+    close(s.kaplan_meier().to_frame().se, R["recurrent"]["se"])

@@ -56,6 +56,8 @@ def test_reading(law, shape):
 def test_rounded_times_do_not_fake_ageing():
     time = np.ceil(sf.Exponential(0.2).sample(50_000, seed=1))
     assert pd.DataFrame({"t": time}).surv("t").ttt().shape == "constant"
+    with pytest.warns(sf.DataWarning, match="Ties raise Z"):
+        pd.DataFrame({"t": time}).surv("t").barlow_proschan()
 
 
 @pytest.mark.parametrize("s", [COMPONENTS, sf.datasets.load("hoel_mice").surv])

@@ -59,4 +59,10 @@ pairs <- combn(sort(unique(vet$celltype)), 2, function(p) {
   pchisq(survdiff(Surv(time, status) ~ celltype, vet[vet$celltype %in% p, ])$chisq, 1, lower.tail = FALSE)
 })
 out$pairwise <- sapply(c("holm", "bonferroni", "BH", "hochberg"), p.adjust, p = pairs, simplify = FALSE)
+
+# Recurrent events: three veterans at a time are strung together as one subject's episodes.
+chain <- transform(vet, id = (seq_len(137) - 1) %/% 3)
+chain$stop <- ave(chain$time, chain$id, FUN = cumsum)
+out$recurrent <- curve(km(Surv(stop - time, stop, status) ~ 1, chain, id = id, robust = TRUE))
+out$recurrent$logrank <- c(score(Surv(stop - time, stop, status) ~ celltype, chain, cluster = id, ties = "breslow")$rscore)
 write_values(out, "curves")
