@@ -1,46 +1,17 @@
-"""Lifetime data in pandas. Importing the package gives every DataFrame a `surv` accessor."""
+"""Lifetime data in pandas. Importing the package gives every DataFrame a `surv` accessor.
 
-from survframe import datasets
+The rest of the package loads at first use, so that the import costs little more than pandas' own.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
 from survframe._version import __version__
-from survframe.accessor import Accessor
-from survframe.actuarial.experience import ActualToExpected
-from survframe.actuarial.graduation import Graduation
-from survframe.actuarial.table import LifeTable
-from survframe.bayes.adaptive import AdaptiveBayes
-from survframe.bayes.comparison import EstimatorComparison
-from survframe.bayes.exact import Bayes
-from survframe.cox.fine_gray import FineGray
-from survframe.cox.model import Cox
-from survframe.cox.proportionality import ProportionalHazards
-from survframe.data.reading.files import read
-from survframe.distributions.base import Distribution
-from survframe.distributions.custom import from_cumulative_hazard, from_hazard
-from survframe.distributions.derived import mixed_exponential, series
-from survframe.distributions.family import Family
-from survframe.distributions.gamma_families import Gamma, GeneralizedGamma, Lomax
-from survframe.distributions.mortality_laws import Gompertz, GompertzMakeham
-from survframe.distributions.piecewise import PiecewiseExponential, Uniform
-from survframe.distributions.scale_families import Exponential, LogLogistic, LogNormal, Weibull
-from survframe.distributions.shape import HazardShape
-from survframe.errors import ConvergenceError, ConvergenceWarning, DataError, DataWarning
-from survframe.lifetimes import Lifetimes
-from survframe.nonparametric.compare_means import MeanComparison
-from survframe.nonparametric.incidence import CumulativeIncidence
-from survframe.nonparametric.kaplan_meier import KaplanMeier
-from survframe.nonparametric.logrank import LogRank
-from survframe.nonparametric.nelson_aalen import NelsonAalen
-from survframe.nonparametric.smooth_hazard import SmoothHazard
-from survframe.nonparametric.ttt import BarlowProschan, TotalTimeOnTest
-from survframe.nonparametric.turnbull import Turnbull
-from survframe.parametric.goodness import ChiSquareFit
-from survframe.parametric.result import ParametricFit
-from survframe.planning import (
-    events_for_logrank,
-    probability_of_event,
-    simulate,
-    units_for_failures,
-)
-from survframe.results import HypothesisTest
+
+if TYPE_CHECKING:
+    from survframe._public import *  # noqa: F403
 
 __all__ = [
     "Accessor",
@@ -96,3 +67,29 @@ __all__ = [
     "simulate",
     "units_for_failures",
 ]
+
+
+def _load(name: str) -> Any:
+    return getattr(importlib.import_module("survframe._public"), name)
+
+
+class _Surv:
+    """Stands in for the accessor on DataFrame, and unlike pandas 2's own never caches it."""
+
+    def __get__(self, frame: pd.DataFrame | None, owner: type) -> Any:
+        return _load("Accessor") if frame is None else _load("Accessor")(frame)
+
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        if name not in __all__:
+            raise AttributeError(f"module 'survframe' has no attribute {name!r}")
+        return _load(name)
+
+    def __dir__() -> list[str]:
+        return sorted(__all__)
+
+
+pd.api.extensions.register_dataframe_accessor("surv")(_Surv)  # Lists the name for completion.
+pd.DataFrame.surv = _Surv()

@@ -240,6 +240,3 @@ class Accessor(Analyses):
         """
         roles = {"deaths": deaths, "exposure": exposure, "mx": mx, "qx": qx, "ax": ax}
         return period_life_table(self._rates(), Aggregates(age, roles, by, close, radix, level))
-
-
-pd.api.extensions.register_dataframe_accessor("surv")(Accessor)

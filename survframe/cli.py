@@ -12,7 +12,7 @@ from typing import Any, NoReturn
 
 import pandas as pd
 
-from survframe import datasets
+import survframe.datasets as datasets
 from survframe._common import listing
 from survframe._version import __version__
 from survframe.data.binding import guess_columns

@@ -51,7 +51,8 @@ def run_fresh(code):
 
 def test_import_loads_nothing_heavy():
     heavy = {"scipy", "lifelines", "statsmodels", "matplotlib", "formulaic", "jinja2"}
-    run_fresh(f"import sys, survframe; assert not {heavy} & set(sys.modules)")
+    run_fresh(f"import sys; from survframe import *; assert not {heavy} & set(sys.modules)")
+    assert {*sf._public.__all__, "__version__"} == set(sf.__all__)
 
 
 def test_no_side_effects(tmp_path):
