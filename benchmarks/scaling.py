@@ -47,10 +47,14 @@ def many_groups(tied: bool) -> str:
     return f"{many / one:.1f}×"
 
 
-def import_seconds(module: str) -> float:
-    """The best of fifteen imports, each in a new interpreter."""
-    code = f"import time; t = time.perf_counter(); import {module}; print(time.perf_counter() - t)"
-    return min(float(subprocess.check_output([sys.executable, "-c", code])) for _ in range(15))
+def import_cost() -> str:
+    """The best of fifteen imports of each, in new interpreters and by turns."""
+    code = "import time; t = time.perf_counter(); import {}; print(time.perf_counter() - t)"
+    commands = [[sys.executable, "-c", code.format(module)] for module in ("survframe", "pandas")]
+    ours, theirs = np.min(
+        [[float(subprocess.check_output(c)) for c in commands] for _ in range(15)], axis=0
+    )
+    return f"{ours / theirs:.2f}×"
 
 
 def bayes_cost(family: str, law: sf.Distribution) -> str:
@@ -74,5 +78,4 @@ if __name__ == "__main__":
         print(f"| {title}, 1e6 | {ratio(True)} | {ratio(False)} | {aim}× |")
     for name, law in (("gompertz", sf.Gompertz(1e-4, 1.09)), ("weibull", sf.Weibull(3, 70))):
         print(f"| Exact Bayes to likelihood, 1e6: {name} | | {bayes_cost(name, law)} | 10× |")
-    imports = import_seconds("survframe") / import_seconds("pandas")
-    print(f"| Import of survframe to pandas | | {imports:.2f}× | 1.3× |")
+    print(f"| Import of survframe to pandas | | {import_cost()} | 1.3× |")

@@ -6,6 +6,7 @@ import numpy as np
 
 from survframe._common import Array, Numbers, frozen, vector
 from survframe.data import limits
+from survframe.data.blocks import blocks
 from survframe.data.sample import Sample, product, total
 from survframe.data.sorting import slack
 from survframe.errors import DataError
@@ -20,12 +21,12 @@ class Tally:
     """
 
     edges: Array
+    outside: int
     entered: Array
     joined: Array
     deaths: Array
     censored: Array
     exposure: Array
-    outside: int
 
 
 def make_edges(sample: Sample, width: float, breaks: Numbers | None) -> Array:
@@ -55,40 +56,49 @@ def _check_size(intervals: float, sample: Sample) -> None:
 
 def tally(sample: Sample, edges: Array, even: bool) -> Tally:
     """Count each row at its exit, and take away the same at its entry."""
-    size, groups = len(edges) + 1, len(sample.labels)  # With a cell before and after the edges.
-    base = None if sample.groups is None else sample.groups.codes * size
-    starts = np.concatenate([[0], edges[np.isfinite(edges)], [0]])[:size]
-
-    def place(time: Array) -> tuple[Array, Array]:
-        cell = _cells(time, edges, even)
-        return cell if base is None else cell + base, time - starts.take(cell)
-
-    def count(cell: Array, values: Array | None) -> Array:
-        weights = sample.counts if values is None else product(values, sample.counts)
-        return total(cell, weights, groups * size).reshape(groups, size)
-
-    cell, past = place(sample.time)
-    leaving, deaths, partial = count(cell, None), count(cell, sample.event), count(cell, past)
-    entering, joined, returning = np.zeros((3, groups, size))
+    shape = (len(sample.labels), len(edges) + 1)  # With a cell before and after the edges.
+    carries_on, sums = _continuations(sample), np.zeros((6, *shape))
+    for rows in blocks(len(sample), at_least=4 * sums[0].size):
+        _add_rows(sums, sample, rows, edges, even, carries_on)
+    leaving, deaths, partial, entering, joined, returning = sums
     if sample.entry is None:
         entering[:, _cells(np.zeros(1), edges, even)[0]] = leaving.sum(axis=1)
-    else:
-        cell, past = place(sample.entry)
-        late, carries_on = past > slack(sample.entry), _continuations(sample)
-        entering, joined = (
-            count(cell, None),
-            count(cell, late if carries_on is None else late & ~carries_on),
-        )
-        partial -= count(cell, past)
-        if carries_on is not None:
-            returning = count(cell, carries_on)
     staying = np.cumsum(entering - leaving, axis=1)
     widths = np.diff(edges, prepend=0, append=0)
     exposure = np.maximum(np.where(staying > 0, widths, 0) * staying + partial, 0)
     entered = staying + leaving - returning - joined
     outside = max(leaving[:, -1].sum(), entering[:, 0].sum())
-    parts = (entered, joined, deaths, leaving - deaths - returning, exposure)
-    return Tally(edges, *(part[:, 1:-1] for part in parts), int(outside))  # type: ignore[call-arg,arg-type]
+    parts = np.array([entered, joined, deaths, leaving - deaths - returning, exposure])[:, :, 1:-1]
+    return Tally(edges, int(outside), *parts)
+
+
+def _add_rows(
+    sums: Array, sample: Sample, rows: slice, edges: Array, even: bool, carries_on: Array | None
+) -> None:
+    """Add exits, deaths, time past each edge, entries, late entries and continuations."""
+    size, counts = sums.shape[2], None if sample.counts is None else sample.counts[rows]
+    starts = np.concatenate([[0], edges[np.isfinite(edges)], [0]])[:size]
+
+    def place(time: Array) -> tuple[Array, Array]:
+        cell = _cells(time, edges, even)
+        past = time - starts.take(cell)
+        return cell if sample.groups is None else cell + size * sample.groups.codes[rows], past
+
+    def add(k: int, cell: Array, values: Array | None) -> None:
+        weights = counts if values is None else product(values, counts)
+        sums[k] += total(cell, weights, sums[k].size).reshape(-1, size)
+
+    cell, past = place(sample.time[rows])
+    for k, values in enumerate((None, sample.event[rows], past)):
+        add(k, cell, values)
+    if sample.entry is not None:
+        cell, past = place(sample.entry[rows])
+        late = past > slack(sample.entry[rows])
+        if carries_on is not None:
+            late &= ~carries_on[rows]
+            add(5, cell, carries_on[rows])
+        for k, values in enumerate((-past, None, late), 2):
+            add(k, cell, values)
 
 
 def _cells(time: Array, edges: Array, even: bool) -> Array:

@@ -14,6 +14,7 @@ import pandas as pd
 from survframe._common import Array, as_list, frozen, listing, quiet
 from survframe._lazy import formulaic, load
 from survframe.data import limits
+from survframe.data.blocks import blocks as in_blocks
 from survframe.data.columns import column, read_numbers, refuse
 from survframe.data.gate import is_blank
 from survframe.data.groups import sorted_codes
@@ -177,8 +178,8 @@ def level_codes(series: pd.Series, levels: list[Any]) -> Array:
 def _plain_matrix(clean: pd.DataFrame, levels: dict[Hashable, list[Any]], width: int) -> Array:
     x = np.empty((len(clean), width))
     columns = {name: np.asarray(s.cat.codes if name in levels else s) for name, s in clean.items()}
-    for start in range(0, len(x), 8192):  # Writing down a column is quick only within the cache.
-        rows, j = slice(start, start + 8192), 0
+    for rows in in_blocks(len(x), 8192):  # Writing down a column is quick only within the cache.
+        j = 0
         for name, values in columns.items():
             if name in levels:
                 dummies = np.arange(1, len(levels[name]))

@@ -11,6 +11,7 @@ import pandas as pd
 
 from survframe._common import Array, Columns, as_list, choose, frozen, listing
 from survframe.data import limits
+from survframe.data.blocks import blockwise
 from survframe.data.columns import check_range, column, read_numbers, refuse
 from survframe.data.groups import combine, sorted_codes
 from survframe.data.sample import Sample
@@ -287,11 +288,16 @@ def _rounded(sample: Sample, step: float) -> Sample:
 
 
 def _check_entry(series: pd.Series, sample: Sample, gaps: Gaps) -> None:
-    end = sample.last_seen
-    span, tolerance = end - sample.entry, slack(end)
-    remedy = "Entry and exit must be on one time scale, with entry first."
-    refuse(series, sample.time - sample.entry < -tolerance, "is after the exit", remedy)
-    note(gaps, f"no time at risk ({series.name!r} equal to the exit)", span <= tolerance)
+    assert sample.entry is not None
+    if blockwise(lambda t, entry: t - entry <= slack(t), sample.time, sample.entry).any():
+        end = sample.last_seen
+        remedy = "Entry and exit must be on one time scale, with entry first."
+        refuse(series, sample.time - sample.entry < -slack(end), "is after the exit", remedy)
+        note(
+            gaps,
+            f"no time at risk ({series.name!r} equal to the exit)",
+            end - sample.entry <= slack(end),
+        )
 
 
 def _read_limit(frame: pd.DataFrame, sample: Sample, options: Options) -> Array:

@@ -150,9 +150,11 @@ class SortedRiskSets(RiskSets):
     def of(cls, sample: Sample) -> RiskSets:
         """Place rows that are sorted, unweighted and unstratified, and followed from time 0."""
         starts = np.flatnonzero(starts_of_ties(sample.time))
-        failed = np.append(0, np.cumsum(sample.event))
+        failed = np.zeros(len(sample) + 1, np.int32)
+        np.cumsum(sample.event, dtype=np.int32, out=failed[1:])
         count = np.diff(failed.take(starts), append=failed[-1])
-        starts, count = starts[count > 0], count[count > 0].astype(float)
+        cells = np.flatnonzero(count != 0)
+        starts, count = starts.take(cells), count.take(cells).astype(float)
         size = len(starts)
         times = EventTimes(sample.time.take(starts), Segments(np.array([0, size])), count, count)
         last = np.repeat(
@@ -166,7 +168,8 @@ class SortedRiskSets(RiskSets):
             return super().at_risk(weight, x)
         if weight is None:
             return len(self.last) - self.starts.astype(float)
-        return np.cumsum(weight[::-1], dtype=float)[::-1].take(self.starts)
+        kind = np.int32 if weight.dtype == bool else float
+        return np.cumsum(weight[::-1], dtype=kind)[::-1][self.starts].astype(float, copy=False)
 
 
 def _bands(sizes: Array) -> list[Array]:

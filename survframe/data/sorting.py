@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from survframe._common import Array
+from survframe.data.blocks import blockwise
 
 TOLERANCE = float(np.sqrt(np.finfo(float).eps))
 _PEEK = 4096
@@ -25,10 +26,10 @@ def starts_of_ties(ordered: Array, typical: float | None = None) -> Array:
     if len(ordered) > 1:
         # What rounding leaves of 0 has no size of its own, so it is set against a typical time.
         floor = 1e-14 * (ordered[len(ordered) // 2] if typical is None else typical)
-        allowed = TOLERANCE * ordered[1:]
-        np.clip(allowed, min(floor, 0.25), 0.25, out=allowed)
-        allowed += ordered[:-1]
-        np.greater(ordered[1:], allowed, out=new[1:])
+        least = min(floor, 0.25)
+        new[1:] = blockwise(
+            lambda a, b: b - a > np.clip(TOLERANCE * b, least, 0.25), ordered[:-1], ordered[1:]
+        )
     return new
 
 

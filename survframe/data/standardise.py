@@ -5,9 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from survframe._common import Array, listing, quiet
+from survframe.data.blocks import blocks
 from survframe.errors import DataError
 
-_BLOCK = 8192
+_BLOCK = 4096
 
 
 def gram(x: Array, weight: Array | None = None, y: Array | None = None) -> Array:
@@ -16,8 +17,7 @@ def gram(x: Array, weight: Array | None = None, y: Array | None = None) -> Array
     if weight is None:
         return x.T @ y
     out = np.zeros((x.shape[1], y.shape[1]))
-    for start in range(0, len(x), _BLOCK):
-        rows = slice(start, start + _BLOCK)
+    for rows in blocks(len(x), _BLOCK):
         out += (x[rows].T * weight[rows]) @ y[rows]
     return out
 

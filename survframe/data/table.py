@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from survframe._common import Array, frozen
+from survframe.data.blocks import blockwise
 from survframe.data.grid import Grid, make_grid
 from survframe.data.groups import Groups
 from survframe.data.sample import Sample, product, total
@@ -58,7 +59,13 @@ def _plain_table(sample: Sample) -> EventTable:
     segments = Segments(np.searchsorted(starts, rows.offsets))
     at_risk = np.repeat(rows.ends.astype(float), segments.lengths)
     at_risk -= starts[:-1]
-    return EventTable(time, segments, at_risk, events, np.diff(starts) - events)
+    return EventTable(
+        time,
+        segments,
+        at_risk,
+        events,
+        blockwise(lambda a, b, d: b - a - d, starts[:-1], starts[1:], events),
+    )
 
 
 def _by_counting(sample: Sample) -> tuple[Array, Array, Array] | None:
@@ -95,7 +102,8 @@ def _by_sorting(sample: Sample, rows: Segments) -> tuple[Array, Array, Array]:
     new = np.append(starts_of_ties(time, float(np.median(time[:: 1 + len(time) // 512]))), True)
     new[rows.starts] = True
     starts = np.flatnonzero(new)
-    return time.take(starts[:-1]), np.diff(failed.take(starts)).astype(float), starts
+    events = blockwise(lambda a, b: 1.0 * (failed[b] - failed[a]), starts[:-1], starts[1:])
+    return time.take(starts[:-1]), events, starts
 
 
 def merge_ties(sample: Sample) -> Sample:

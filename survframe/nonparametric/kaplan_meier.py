@@ -10,6 +10,7 @@ import pandas as pd
 
 from survframe import _lifelines
 from survframe._common import Array, Numbers, choose, frozen, listing, probabilities, quiet, vector
+from survframe.data.blocks import blockwise
 from survframe.data.grid import make_grid
 from survframe.data.groups import label_text
 from survframe.data.robust import Influence, covariance_over_time
@@ -129,15 +130,19 @@ class KaplanMeier(StepCurve):
 
     def _deciding_rows(self, p: Array, z: float) -> Array:
         """The rows at which the curve or a limit may first reach a level; others need no limits."""
-        estimate, reach = self._estimate, 1.5 * z * self._se + 1e-7
-        # Away from 0 and 1, every scale keeps the limits within that reach of the estimate.
-        loose = 5 * reach > np.minimum(estimate, 1 - estimate)
-        before = (estimate - reach > 1 - p.min(initial=1)) & ~loose
-        past = (estimate + reach < 1 - p.max(initial=0)) & ~loose
-        segments = self._table.segments
-        stop = segments.first(past)
+        highest, lowest = 1 - p.min(initial=1), 1 - p.max(initial=0)
+
+        def side(estimate: Array, se: Array) -> Array:
+            # Away from 0 and 1, every scale keeps the limits within this reach of the estimate.
+            reach = 1.5 * z * se + 1e-7
+            tight = 5 * reach <= np.minimum(estimate, 1 - estimate)
+            before, past = tight & (estimate - reach > highest), tight & (estimate + reach < lowest)
+            return past.view(np.int8) - before.view(np.int8)
+
+        sides, segments = blockwise(side, self._estimate, self._se), self._table.segments
+        stop = segments.first(sides > 0)
         stop = np.where(stop < 0, segments.ends, stop + 1)
-        rows = np.flatnonzero(~before)
+        rows = np.flatnonzero(sides[: stop.max()] >= 0)
         return rows[rows < np.repeat(stop, np.diff(np.searchsorted(rows, segments.offsets)))]
 
     def median(self) -> pd.DataFrame:
@@ -288,7 +293,8 @@ def kaplan_meier(
         model, estimate = None, product_limit(table)
     if sample.entry is not None:
         warn_of_collapse(sample, table, "With start=, condition on survival past")
-    se = np.sqrt(_log_variance(sample, table))
+    se = _log_variance(sample, table)
+    np.sqrt(se, out=se)
     se *= estimate
     origin = float(start or 0)
     return KaplanMeier(
@@ -298,7 +304,8 @@ def kaplan_meier(
 
 def product_limit(table: EventTable) -> Array:
     """The Kaplan-Meier curve at each row of the table."""
-    return table.segments.accumulate(1 - table.events / table.at_risk, np.multiply, copy=False)
+    steps = blockwise(lambda d, y: 1 - d / y, table.events, table.at_risk)
+    return table.segments.accumulate(steps, np.multiply, copy=False)
 
 
 def from_start(sample: Sample, start: float | None) -> Sample:
@@ -331,11 +338,11 @@ def _through_lifelines(sample: Sample, table: EventTable, level: float) -> tuple
 
 def _log_variance(sample: Sample, table: EventTable) -> Array:
     """Variance of log survival: Greenwood's, or the robust one."""
-    survivors = table.at_risk - table.events
-    drift = table.events / (table.at_risk * survivors)
+    drift = blockwise(lambda d, y: d / (y * (y - d)), table.events, table.at_risk)
     if not sample.needs_robust:
         return table.segments.accumulate(drift, copy=False)
     grid = make_grid(sample.time, sample.entry, sample.groups)
+    survivors = table.at_risk - table.events
     jump = np.where(survivors > 0, 1 / survivors, 0)[grid.exit] * sample.event
     part = Influence(jump, np.where(survivors > 0, drift, 0))
     return np.maximum(covariance_over_time(sample, grid, part, part), 0)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 import itertools
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
@@ -14,6 +13,7 @@ import pandas as pd
 from survframe._common import Array, Numbers, choose, frozen, listing, quiet, vector
 from survframe._lazy import load
 from survframe.data import limits
+from survframe.data.blocks import blocks, blockwise
 from survframe.data.groups import Groups
 from survframe.data.risksets import RiskSets
 from survframe.data.robust import outer_sum
@@ -69,7 +69,7 @@ class Weighting:
         if self.kind in ("gehan", "wilcoxon", "tarone-ware"):
             return np.sqrt(at_risk) if self.kind == "tarone-ware" else at_risk
         if self.rho == self.gamma == 0:
-            return np.ones(len(at_risk))
+            return np.broadcast_to(1.0, len(at_risk))
         segments = sets.times.segments
         steps = np.maximum(1 - sets.times.weight / at_risk, 0)
         before = segments.previous(segments.accumulate(steps, np.multiply), 1.0)
@@ -232,18 +232,19 @@ def _moments(sample: Sample, weighting: Weighting) -> tuple[Array, Array, Array]
     sets, codes, k = RiskSets.of(sample), sample.group_codes, len(sample.labels)
     at_risk, events = sets.at_risk(sample.mass), sets.times.weight
     weight = weighting.at(sets, at_risk)
-    hazard = weight * events / at_risk
+    hazard = blockwise(lambda w, d, y: w * d / y, weight, events, at_risk)
     scored = sample.event if weighting.kind == "logrank" else sets.at_event(weight)
     observed = total(codes, product(scored, sample.mass), k)
     if sample.needs_robust:
         expected = total(codes, product(sets.while_at_risk(hazard), sample.mass), k)
         return observed, expected, _robust_covariance(sample, sets, weight, hazard, at_risk)
 
-    spread = weight * hazard * (at_risk - events) / (at_risk * np.maximum(at_risk - 1, 1))
     expected, cross = np.zeros(k), np.zeros((k, k))
     for run, numbers in _at_risk_by_group(sample, sets, at_risk):
+        y = at_risk[run]
+        spread = weight[run] * hazard[run] * (y - events[run]) / (y * np.maximum(y - 1, 1))
         expected += numbers @ hazard[run]
-        cross += (numbers * spread[run]) @ numbers.T
+        cross += (numbers * spread) @ numbers.T
     np.fill_diagonal(cross, 0)
     return observed, expected, np.diag(cross.sum(axis=1)) - cross
 
@@ -256,7 +257,9 @@ def _at_risk_by_group(
     if k <= 4:  # A pass for each of a few groups is quicker than the bookkeeping below.
         members = (product(sample.group_codes == g, sample.mass) for g in range(k - 1))
         firsts = [sets.at_risk(member) for member in members]
-        yield slice(None), np.array([*firsts, functools.reduce(np.subtract, firsts, at_risk)])
+        for run in blocks(size):
+            parts = [numbers[run] for numbers in firsts]
+            yield run, np.array([*parts, at_risk[run] - sum(parts)])
         return
     live = sets.last < size
     last, codes = sets.last[live], sample.group_codes[live]

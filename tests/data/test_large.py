@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from survframe.data import limits, sorting
+from survframe.data import blocks, limits, sorting
 from tests.helpers import close
 
 N = 9000
@@ -38,6 +38,8 @@ def results(df):
         s.kaplan_meier("many").to_frame(),
         s.logrank("g", rho=1).summary(),
         s.fit("gompertz").summary(),
+        late.life_table(10, by="g", method="constant_force").to_frame(),
+        s.kaplan_meier().quantile([0.2, 0.7]),
         cox.summary(),
         cox.residuals("martingale"),
         cox.residuals("schoenfeld"),
@@ -51,7 +53,9 @@ def results(df):
 def test_quick_routes_equal_the_plain_ones(times, monkeypatch):
     df = frame(times)
     monkeypatch.setattr(limits, "SORTED_ROWS", 0)
+    monkeypatch.setattr(blocks, "BLOCK", 1000)
     quick = results(df)
+    monkeypatch.setattr(blocks, "BLOCK", 10**9)
     monkeypatch.setattr(limits, "SORTED_ROWS", 10**9)
     monkeypatch.setattr(sorting, "_PEEK", 10**9)
     for ours, plain in zip(quick, results(df), strict=True):
