@@ -7,6 +7,7 @@ import pandas as pd
 
 from survframe._common import Array
 from survframe.data.blocks import blockwise
+from survframe.data.buckets import sort_keys
 
 TOLERANCE = float(np.sqrt(np.finfo(float).eps))
 _PEEK = 4096
@@ -50,7 +51,7 @@ def sort_order(time: Array) -> Array:
     keys = bits_of(time)
     keys &= ~low
     keys |= np.arange(len(time), dtype=np.uint64)
-    keys.sort()
+    sort_keys(keys)
     alike = (keys[1:] ^ keys[:-1]) <= low
     keys &= low
     order = keys.view(np.int64)

@@ -8,6 +8,7 @@ import numpy as np
 
 from survframe._common import Array, frozen
 from survframe.data.blocks import blockwise
+from survframe.data.buckets import sort_keys
 from survframe.data.grid import Grid, make_grid
 from survframe.data.groups import Groups
 from survframe.data.sample import Sample, product, total
@@ -94,7 +95,7 @@ def _by_sorting(sample: Sample, rows: Segments) -> tuple[Array, Array, Array]:
         small = sample.groups.codes.astype(np.min_scalar_type(len(rows)))
         keys = keys.take(np.argsort(small, kind="stable"))
     for run in rows.slices():
-        keys[run].sort()
+        sort_keys(keys[run])
     failed = np.zeros(len(keys) + 1, np.uint32)
     np.cumsum(keys.astype(np.uint8) & 1, dtype=np.uint32, out=failed[1:])
     keys >>= 1

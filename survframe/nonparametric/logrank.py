@@ -14,6 +14,7 @@ from survframe._common import Array, Numbers, choose, frozen, listing, quiet, ve
 from survframe._lazy import load
 from survframe.data import limits
 from survframe.data.blocks import blocks, blockwise
+from survframe.data.buckets import sort_keys
 from survframe.data.groups import Groups
 from survframe.data.risksets import RiskSets
 from survframe.data.robust import outer_sum
@@ -216,7 +217,7 @@ def _sorted(sample: Sample) -> Sample:
     keys = bits_of(sample.time)
     keys &= ~np.uint64((2 << bits) - 1)
     keys |= (sample.group_codes.astype(np.uint8) << 1) | sample.event
-    keys.sort()
+    sort_keys(keys)
     tags = keys.astype(np.uint8) & (2 << bits) - 1
     keys >>= np.uint64(bits + 1)
     keys <<= np.uint64(bits)
