@@ -6,6 +6,7 @@ import re
 import warnings
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -87,29 +88,28 @@ def fit_sample(sample: Sample, request: Request, formula: Formula | None = None)
     layout = make_layout(spec, design, (means, centre, scale), fixed, formula is not None)
     likelihood = Likelihood(layout, make_blocks(sample, x), len(sample))
     check_sample(given, layout, request.method)
-
-    model = None
-    if sample.n_events == 0 and layout.free.any():
-        estimate = _without_events(likelihood)
-    elif request.method.name == "mle" or not layout.free.any():
-        estimate, model = maximum_likelihood(likelihood, sample, _pilot(sample, x, layout))
-    else:
-        point = solve(sample, layout, request.method, None)
-        unknown = np.full((len(point), len(point)), np.nan)
-        estimate = Estimate(
-            likelihood, point, unknown, likelihood.value(point), np.zeros_like(layout.free)
-        )
+    estimate, model = _estimate(sample, x, likelihood, request.method)
     if request.bootstrap:
-        start = estimate.point
-        draws = bootstrap(
-            sample,
-            lambda s: solve(s, layout, request.method, start),
-            request.bootstrap,
-            request.seed,
-        )
+        refit = partial(solve, layout=layout, method=request.method, start=estimate.point)
+        draws = bootstrap(sample, refit, request.bootstrap, request.seed)
         estimate = replace(estimate, draws=np.array(draws))
     head = (sample.n, sample.n_dropped, sample.n_events, request.level)
     return ParametricFit(*head, model, request.method, estimate, sample, _subjects(sample))
+
+
+def _estimate(
+    sample: Sample, x: Array, likelihood: Likelihood, method: Method
+) -> tuple[Estimate, Any]:
+    """The estimate, and the statsmodels model if that found it."""
+    layout = likelihood.layout
+    if sample.n_events == 0 and layout.free.any():
+        return _without_events(likelihood), None
+    if method.name == "mle" or not layout.free.any():
+        return maximum_likelihood(likelihood, sample, _pilot(sample, x, layout))
+    point = solve(sample, layout, method, None)
+    unknown = np.full((len(point), len(point)), np.nan)
+    on_boundary = np.zeros_like(layout.free)
+    return Estimate(likelihood, point, unknown, likelihood.value(point), on_boundary), None
 
 
 def _subjects(sample: Sample) -> int:

@@ -22,20 +22,7 @@ def find_table(sheet: Sheet, header: int | None, log: Log) -> tuple[list[str], A
     rows = np.flatnonzero(sheet.filled.any(axis=1))
     if len(rows) == 0:
         raise DataError("The file is empty.")
-    top = (
-        find_header(sheet, rows[:_LOOKAHEAD], log)
-        if header is None
-        else whole_number("header", header) - 1
-    )
-    if top not in rows:
-        raise DataError(f"header={header} is an empty line. Lines are counted from 1.")
-    if len(above := rows[rows < top]):
-        full = any(
-            len(sheet.values(i)) == len(sheet.values(top)) > 1 and not sheet.is_comment(i)
-            for i in above
-        )
-        skipped = f"Skipped {sheet.describe(above)} above the header."
-        (log.doubts if full and header is None else log.notes).append(skipped)
+    top = _header_row(sheet, rows, header, log)
     names = [" ".join(str(cell).split()) for cell in sheet.cells[top]]
     names[0] = re.sub(r"^#(?! of |$) ?", "", names[0])
     width = int(sheet.widths[top])
@@ -49,9 +36,26 @@ def find_table(sheet: Sheet, header: int | None, log: Log) -> tuple[list[str], A
         log.doubts.append("The header is one name short, so the first column was named 'row'.")
     _check_widths(sheet, body, width, log)
     used = [j for j in range(width) if names[j] or sheet.filled[body, j].any()]
-    return _unique([names[j] or f"Unnamed: {j}" for j in used], log), sheet.cells[
-        np.ix_(body, np.array(used))
-    ]
+    names = _unique([names[j] or f"Unnamed: {j}" for j in used], log)
+    return names, sheet.cells[np.ix_(body, np.array(used))]
+
+
+def _header_row(sheet: Sheet, rows: Array, header: int | None, log: Log) -> int:
+    """Find the header among the filled rows, and note what lies above it."""
+    if header is None:
+        top = find_header(sheet, rows[:_LOOKAHEAD], log)
+    else:
+        top = whole_number("header", header) - 1
+    if top not in rows:
+        raise DataError(f"header={header} is an empty line. Lines are counted from 1.")
+    if len(above := rows[rows < top]):
+        full = any(
+            len(sheet.values(i)) == len(sheet.values(top)) > 1 and not sheet.is_comment(i)
+            for i in above
+        )
+        skipped = f"Skipped {sheet.describe(above)} above the header."
+        (log.doubts if full and header is None else log.notes).append(skipped)
+    return top
 
 
 def _without_footer(sheet: Sheet, body: Array, width: int, log: Log) -> Array:
