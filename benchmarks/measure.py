@@ -1,5 +1,6 @@
 """Timing a call, and measuring its peak memory."""
 
+import ctypes
 import gc
 import re
 import time
@@ -18,6 +19,8 @@ def measure(call: Callable[[], float], budget: float = 3.0) -> tuple[float, floa
     """
     linux = Path("/proc/self/clear_refs").exists()
     if linux:
+        # Hand freed memory back first, or the call would reuse it unseen.
+        getattr(ctypes.CDLL(None), "malloc_trim", int)(0)
         Path("/proc/self/clear_refs").write_text("5")
     before, peak, seconds = _megabytes("VmRSS") if linux else 0, float("nan"), []
     while len(seconds) < 7 and sum(seconds) < budget:
