@@ -36,13 +36,10 @@ def split(bound: Bound, at: Numbers) -> Bound:
     start = np.where(step == 0, entry[rows], edges[episode - 1])
     stop = np.where(last, sample.time[rows], edges[episode])
 
-    frame = bound.frame.take(rows)
     subject = rows if sample.subject is None else sample.subject[rows]
     cut = _reshaped(sample, rows, start, stop, last)
-    _add(
-        frame,
-        {"start": start, "stop": stop, "event": cut.event.astype(int), "episode": episode + 1},
-    )
+    added = {"start": start, "stop": stop, "event": cut.event.astype(int), "episode": episode + 1}
+    frame = _with_columns(bound.frame.take(rows), added)
     assert bound.recipe is not None
     return replace(
         bound,
@@ -64,11 +61,11 @@ def _reshaped(sample: Sample, rows: Array, start: Array, stop: Array, last: Arra
     )
 
 
-def _add(frame: pd.DataFrame, columns: dict[str, Array]) -> None:
+def _with_columns(frame: pd.DataFrame, columns: dict[str, Array]) -> pd.DataFrame:
     """Add columns, and move any that hold their names aside."""
-    for name, values in columns.items():
-        aside = name
-        while aside in frame.columns:
-            aside += "_unsplit"
-        frame.rename(columns={name: aside}, inplace=True)
-        frame.insert(frame.shape[1], name, values)
+    aside = {}
+    for name in columns:
+        aside[name] = name
+        while aside[name] in frame.columns:
+            aside[name] += "_unsplit"
+    return frame.rename(columns=aside).assign(**columns)

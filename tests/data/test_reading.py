@@ -188,9 +188,15 @@ def test_old_excel(tmp_path):
     book = xlwt.Workbook()
     sheet = book.add_sheet("Data")
     for (i, j), value in np.ndenumerate(np.array([["t", "e"], [2.5, 1]], object)):
-        sheet.write(i, j, value)
+        sheet.write(i + 1, j + 1, value)
+    sheet.write(1, 3, "on")
+    sheet.write(2, 3, pd.Timestamp("2021-03-04"), xlwt.easyxf(num_format_str="dd/mm/yyyy"))
     book.save(str(tmp_path / "book.xls"))
-    same(sf.read(tmp_path / "book.xls"), pd.DataFrame({"t": [2.5], "e": [1]}))
+    expected = pd.DataFrame(
+        {"t": [2.5], "e": [1], "on": pd.to_datetime(["2021-03-04"]).as_unit("us")}
+    )
+    for header in (None, 2):
+        same(sf.read(tmp_path / "book.xls", header=header), expected)
 
 
 @pytest.mark.parametrize(

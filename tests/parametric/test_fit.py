@@ -62,7 +62,7 @@ def options(family, unit=1.0):
 def test_recovers_its_parameters(family, scheme):
     table = observe(family, scheme).fit(family, level=0.9995, **options(family)).summary()
     truth = asdict(LAWS[family])
-    truth = truth.get("rates") or [truth[name] for name in table.index]
+    truth = np.array(truth.get("rates") or [truth[name] for name in table.index])
     assert ((table.lower < truth) & (truth < table.upper)).all()
     assert (table.se < 0.5 * np.abs(truth)).all()
 

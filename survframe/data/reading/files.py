@@ -41,7 +41,7 @@ _COMPRESSED = {b"\x1f\x8b": "gzip", b"BZh9": "bz2", b"\xfd7zXZ": "lzma"}
 _NEEDS = {
     "parquet": ("pyarrow", "parquet"),
     "xlsx": ("openpyxl", "excel"),
-    "xls": ("xlrd", "excel"),
+    "xls": ("python_calamine", "excel"),
     "xpt": ("pyreadstat", "sas"),
 }
 _TYPED: dict[str, Callable[[Path, str | None], pd.DataFrame]] = {
@@ -169,7 +169,8 @@ def _guarded(call: Callable[[], Any], path: Path, kind: str) -> Any:
 
 
 def _spreadsheet(path: Path, kind: str, sheet: str | int | None, log: Log) -> Sheet:
-    options = {"header": None, "dtype": object, "na_filter": False, "engine": _NEEDS[kind][0]}
+    engine = "openpyxl" if kind == "xlsx" else "calamine"
+    options = {"header": None, "dtype": object, "na_filter": False, "engine": engine}
     if kind == "xlsx":  # A small archive can unpack to anything.
         archive = _guarded(
             lambda: load("zipfile").ZipFile(io.BytesIO(path.read_bytes())), path, kind
