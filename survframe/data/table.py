@@ -96,15 +96,16 @@ def _by_sorting(sample: Sample, rows: Segments) -> tuple[Array, Array, Array]:
         keys = keys.take(np.argsort(small, kind="stable"))
     for run in rows.slices():
         sort_keys(keys[run])
-    failed = np.zeros(len(keys) + 1, np.uint32)
-    np.cumsum(keys.astype(np.uint8) & 1, dtype=np.uint32, out=failed[1:])
+    failed = (keys.astype(np.uint8) & 1).view(bool)
     keys >>= 1
     time = keys.view(float)
     new = np.append(starts_of_ties(time, float(np.median(time[:: 1 + len(time) // 512]))), True)
     new[rows.starts] = True
-    starts = np.flatnonzero(new)
-    events = blockwise(lambda a, b: 1.0 * (failed[b] - failed[a]), starts[:-1], starts[1:])
-    return time.take(starts[:-1]), events, starts
+    starts, tied = np.flatnonzero(new), np.flatnonzero(~new)
+    # Few rows tie with the one before, so their events are added to the first rows' afterwards.
+    events = failed[new[:-1]].astype(float)
+    np.add.at(events, tied - np.arange(1, len(tied) + 1), failed[tied].astype(float))
+    return time[new[:-1]], events, starts
 
 
 def merge_ties(sample: Sample) -> Sample:

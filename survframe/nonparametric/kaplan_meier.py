@@ -10,7 +10,7 @@ import pandas as pd
 
 from survframe import _lifelines
 from survframe._common import Array, Numbers, choose, frozen, listing, probabilities, quiet, vector
-from survframe.data.blocks import blockwise
+from survframe.data.blocks import blocks, blockwise
 from survframe.data.grid import make_grid
 from survframe.data.groups import label_text
 from survframe.data.robust import Influence, covariance_over_time
@@ -139,7 +139,11 @@ class KaplanMeier(StepCurve):
             before, past = tight & (estimate - reach > highest), tight & (estimate + reach < lowest)
             return past.view(np.int8) - before.view(np.int8)
 
-        sides, segments = blockwise(side, self._estimate, self._se), self._table.segments
+        sides, segments = np.ones(len(self._se), np.int8), self._table.segments
+        for run in blocks(len(sides)):
+            sides[run] = side(self._estimate[run], self._se[run])
+            if run.start >= segments.starts[-1] and sides[run].max() > 0:
+                break  # The last curve has passed every level.
         stop = segments.first(sides > 0)
         stop = np.where(stop < 0, segments.ends, stop + 1)
         rows = np.flatnonzero(sides[: stop.max()] >= 0)

@@ -70,7 +70,8 @@ def test_sort_order_is_exact_for_neighbouring_floats():
 
 
 @pytest.mark.parametrize("ci", ["log-log", "log", "plain", "logit", "arcsine"])
-def test_quantiles_from_few_rows_equal_a_full_search(ci):
+def test_quantiles_from_few_rows_equal_a_full_search(ci, monkeypatch):
+    monkeypatch.setattr(blocks, "BLOCK", 16)
     km = (
         frame("continuous")
         .assign(many=lambda d: d.many % 40)
