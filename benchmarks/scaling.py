@@ -8,11 +8,11 @@ import tracemalloc
 import numpy as np
 from contenders import Survframe
 from measure import measure
-from workloads import make_data
+from workloads import WORK, make_data
 
 import survframe as sf
 
-TASKS = ("kaplan_meier", "logrank", "weibull", "regression", "cox", "exposure")
+TASKS = {work.task: work.title.split(",")[0] for work in WORK if work.task != "cox_full"}
 OURS = Survframe()
 
 
@@ -68,14 +68,15 @@ def bayes_cost(family: str, law: sf.Distribution) -> str:
 
 if __name__ == "__main__":
     print("| Ratio | Whole days | Continuous | Aim |\n|---|---|---|---|")
-    for name in TASKS:
+    for name, title in TASKS.items():
         cells = " | ".join(growth(name, tied) for tied in (True, False))
-        print(f"| Ten times the rows, from 1e5 and 1e6: {name} | {cells} | 13× |", flush=True)
+        print(f"| Ten times the rows, from 1e5 and 1e6: {title} | {cells} | 13× |", flush=True)
     for title, ratio, aim in (
         ("Cox peak memory to its columns", cox_memory, 4),
         ("1,000 Kaplan-Meier curves to one", many_groups, 3),
     ):
         print(f"| {title}, 1e6 | {ratio(True)} | {ratio(False)} | {aim}× |")
-    for name, law in (("gompertz", sf.Gompertz(1e-4, 1.09)), ("weibull", sf.Weibull(3, 70))):
-        print(f"| Exact Bayes to likelihood, 1e6: {name} | | {bayes_cost(name, law)} | 10× |")
+    for name, law in (("Gompertz", sf.Gompertz(1e-4, 1.09)), ("Weibull", sf.Weibull(3, 70))):
+        cost = bayes_cost(name.lower(), law)
+        print(f"| Exact Bayes to likelihood, 1e6: {name} | | {cost} | 10× |")
     print(f"| Import of survframe to pandas | | {import_cost()} | 1.3× |")
