@@ -43,7 +43,7 @@ def maximise(
     """
     point, current = start, evaluate(start)
     drifting, previous, crawled = np.ones(len(start), bool), np.inf, 0
-    for _ in range(steps if _finite(current) else 0):
+    for _ in range(steps if all_finite(current) else 0):
         value, gradient, information = current
         step = newton_step(gradient, information)
         length = np.abs(step).max(initial=0)
@@ -77,11 +77,12 @@ def _advance(
     for _ in range(25):
         trial = evaluate(point + step)
         # Near the top, rounding in a long sum hides any gain.
-        if _finite(trial) and trial[0] >= value - 1e-12 * abs(value):
+        if all_finite(trial) and trial[0] >= value - 1e-12 * abs(value):
             return point + step, trial
         step = step / 2
     return None
 
 
-def _finite(evaluation: Evaluation) -> bool:
+def all_finite(evaluation: Evaluation) -> bool:
+    """Whether the value and both derivatives are finite."""
     return all(np.isfinite(part).all() for part in evaluation)

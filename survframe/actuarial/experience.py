@@ -73,7 +73,7 @@ class ActualToExpected(Result):
 
 def experience_of(ledger: Ledger, method: str) -> tuple[Array, Array]:
     """A table's deaths and exposure, by row."""
-    if "deaths" not in ledger.extra or np.isnan(ledger.extra["exposure"]).any():
+    if not ledger.has_experience:
         raise DataError(
             f"{method} needs deaths and exposure at each age. Build the table from those."
         )

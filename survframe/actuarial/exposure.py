@@ -39,7 +39,7 @@ def make_edges(sample: Sample, width: float, breaks: Numbers | None) -> Array:
         return edges
     if not 0 < width < np.inf:
         raise ValueError(f"width must be positive, not {width!r}.")
-    span = np.array([0.0 if sample.entry is None else sample.entry.min(), sample.time.max()])
+    span = np.array([sample.first_entry, sample.time.max()])
     first, last = np.floor((span + slack(span)) / width)
     _check_size(last - first + 1, sample)
     return np.arange(first, last + 2) * width

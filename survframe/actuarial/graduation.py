@@ -286,7 +286,7 @@ def _rates(
     ledger: Ledger, crude: Array, graduated: dict[str, Array], m: Array, level: float
 ) -> pd.DataFrame:
     columns = {"age": ledger.edges[:-1], "width": ledger.width, "crude": crude, **graduated}
-    if "deaths" in ledger.extra and not np.isnan(ledger.extra["exposure"]).any():
+    if ledger.has_experience:
         deaths, exposure = _counts(ledger)
         expected = exposure * m
         columns |= {

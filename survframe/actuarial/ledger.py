@@ -16,6 +16,7 @@ from survframe.distributions.scale_families import Exponential
 from survframe.errors import DataError
 
 FRACTIONAL = ("uniform", "constant_force", "balducci")
+CLOSE = ("truncate", "constant_force", "none")  # The rules of CLOSING that a caller may choose.
 CLOSING = {
     "truncate": "Nobody is counted past the end, so expectations are restricted to it.",
     "constant_force": "Past the end, the last positive death rate holds for ever.",
@@ -46,6 +47,11 @@ class Ledger:
     extra: dict[str, Array] = field(default_factory=dict)
 
     @property
+    def has_experience(self) -> bool:
+        """Whether deaths and exposure are known at every age."""
+        return "deaths" in self.extra and not np.isnan(self.extra["exposure"]).any()
+
+    @property
     def width(self) -> Array:
         """Width of each closed interval."""
         return np.diff(self.edges)
@@ -65,7 +71,7 @@ class Ledger:
 
     def closed(self, rule: str) -> Ledger:
         """Apply one of the rules that a caller can choose."""
-        rule = choose("close", rule, ["truncate", "constant_force", "none"])
+        rule = choose("close", rule, CLOSE)
         positive = self.m[(self.m > 0) & (self.m < np.inf)]
         tail = Exponential(positive[-1]) if rule == "constant_force" and len(positive) else None
         return replace(self, rule=rule, tail=tail)

@@ -11,7 +11,7 @@ import pandas as pd
 
 from survframe._common import Array, Columns, as_list, choose, frozen, listing, quiet
 from survframe.actuarial.ages import check_ages, last_width, read_ages
-from survframe.actuarial.ledger import Ledger, at_constant_force
+from survframe.actuarial.ledger import CLOSE, Ledger, at_constant_force
 from survframe.actuarial.table import LifeTable
 from survframe.data import limits
 from survframe.data.columns import column, read_numbers
@@ -68,7 +68,7 @@ class _Rows:
 def period_life_table(frame: pd.DataFrame, source: Aggregates) -> LifeTable:
     """Build a table for each group."""
     critical_value(source.level)
-    choose("close", source.close, ["truncate", "constant_force", "none"])
+    choose("close", source.close, CLOSE)
     values, (start, end) = source.read(frame), read_ages(column(frame, source.age))
     coded = [sorted_codes(column(frame, name)) for name in as_list(source.by)]
     placed = np.logical_and.reduce([~np.isnan(start), *(codes >= 0 for codes, _ in coded)])

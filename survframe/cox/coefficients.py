@@ -119,7 +119,7 @@ class HazardRegression(Result):
         3
         """
         found = self._coefficients
-        blocks = {name: [j] for j, name in enumerate(found.design.names)} | found.design.blocks
+        blocks = found.design.singles | found.design.blocks
         if term is not None and term not in blocks:
             raise ValueError(f"There is no term {term!r}. The terms are {list(blocks)}.")
         kept = list(range(len(found.beta))) if term is None else blocks[term]

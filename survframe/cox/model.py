@@ -339,6 +339,6 @@ class Cox(HazardRegression):
         table = self.adjusted_survival(times, by, values=values)
         curves = [table.iloc[i : i + len(times)] for i in range(0, len(table), len(times))]
         labels = table.iloc[:: len(times), : int(by is not None)]
-        start = float(sample.filled(sample.entry, 0.0).min())
+        start = sample.first_entry
         drawn = steps.Steps(labels, curves, start, 1.0, sample.time_label)
         return steps.draw(drawn, "Adjusted survival probability", steps.Options(), ax)

@@ -123,7 +123,7 @@ class ProportionalHazards(HypothesisTest):
 
     def _chosen(self, term: str | None, single: bool) -> list[int]:
         design = self._fitted.coefficients.design
-        blocks = design.blocks | {name: [j] for j, name in enumerate(design.names)}
+        blocks = design.blocks | design.singles
         if term is not None and term not in blocks:
             raise ValueError(f"There is no term {term!r}. The terms are {listing(blocks, 12)}.")
         by_p = self._table["p"].iloc[:-1].sort_values().index
@@ -175,9 +175,7 @@ def check_proportional_hazards(
         )
         information = outer_sum(fitted.sample, shares)
 
-    blocks: dict[str, Any] = (
-        design.blocks if terms else {name: [j] for j, name in enumerate(design.names)}
-    )
+    blocks: dict[str, Any] = design.blocks if terms else design.singles
     rows = []
     for columns in (*blocks.values(), range(len(score))):
         statistic, df = quadratic_form(score[columns], information[np.ix_(columns, columns)])

@@ -55,7 +55,10 @@ def _by_row(fitted: Fitted, kind: str) -> Array:
         m = martingale(fitted)
         deviance = -2 * (m + np.log(np.where(event, 1 - m, 1)))
         return m if kind == "martingale" else np.sign(m) * np.sqrt(np.maximum(deviance, 0))
-    score, naive = fitted.likelihood.score_residuals(found.beta), found.solution.covariance
+    score, naive = (
+        fitted.likelihood.score_residuals(found.beta, fitted.sums),
+        found.solution.covariance,
+    )
     if kind == "score":
         return score * found.scale
     change = product((score @ naive).T, fitted.sample.weights).T

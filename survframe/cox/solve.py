@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from survframe._common import Array, frozen, listing, quiet
-from survframe._newton import Evaluation, Optimum, maximise, newton_step
+from survframe._newton import Evaluation, Optimum, all_finite, maximise, newton_step
 from survframe.data.standardise import check_rank
 from survframe.errors import ConvergenceError, ConvergenceWarning, warn
 
@@ -55,9 +55,9 @@ class Problem:
         value -= float(beta @ penalty @ beta) / 2
         return value, score - penalty @ beta, information + penalty
 
-    def solve(self, start: Array | None = None) -> Solution:
+    def solve(self) -> Solution:
         """Run Newton's method."""
-        optimum = maximise(self.evaluate, np.zeros(len(self.names)) if start is None else start)
+        optimum = maximise(self.evaluate, np.zeros(len(self.names)))
         if not optimum.converged:
             terms = listing(self.names[j] for j in np.flatnonzero(optimum.drifting))
             warn(
@@ -71,7 +71,7 @@ class Problem:
     def accept(self, beta: Array) -> Solution | None:
         """Take coefficients found elsewhere, if they are the maximum."""
         found = self.evaluate(beta)
-        if not all(np.isfinite(part).all() for part in found) or np.diag(found[2]).min() < 1e-8:
+        if not all_finite(found) or np.diag(found[2]).min() < 1e-8:
             return None
         if np.abs(newton_step(*found[1:])).max() > 3e-8:
             return None

@@ -39,6 +39,11 @@ class Design:
     spec: Any = None
     formula: Formula = Formula([])
 
+    @property
+    def singles(self) -> dict[str, list[int]]:
+        """Like `blocks`, but with each matrix column on its own."""
+        return {name: [j] for j, name in enumerate(self.names)}
+
     def check_contains(self, small: Design) -> None:
         """Refuse a model with terms that this one lacks, going by their names alone."""
         if outside := [name for name in small.names if name not in self.names]:

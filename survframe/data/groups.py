@@ -43,6 +43,11 @@ def no_labels() -> pd.DataFrame:
     return pd.DataFrame(index=range(1))
 
 
+def label_keys(labels: pd.DataFrame) -> list[Any]:
+    """Each group's value, or with several columns its tuple of values."""
+    return [row if len(row) > 1 else row[0] for row in labels.itertuples(False, None)]
+
+
 def label_text(labels: pd.DataFrame) -> list[str]:
     """One line of text for each group. Bare numbers and booleans get their column's name."""
 

@@ -131,6 +131,11 @@ class Sample:
         return [pooled.take(rows) for rows in np.split(order, ends)]
 
     @property
+    def first_entry(self) -> float:
+        """When observation begins: 0, unless entry is delayed."""
+        return 0.0 if self.entry is None else float(self.entry.min())
+
+    @property
     def last_seen(self) -> Array:
         """The latest time that is on record for each row."""
         return self.time if self.upper is None else np.where(self.event, self.upper, self.time)

@@ -95,8 +95,7 @@ class StepCurve(Result):
         return count_at_risk(self._sample, times, self._first_time())
 
     def _first_time(self) -> float:
-        entry = self._sample.entry
-        return self._origin if entry is None else max(self._origin, float(entry.min()))
+        return max(self._origin, self._sample.first_entry)
 
     def _steps(self, initial: float, columns: Mapping[str, Array] | None = None) -> Steps:
         check_groups(self._sample.labels)

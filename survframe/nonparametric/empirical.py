@@ -46,7 +46,7 @@ class Empirical:
 def empirical(sample: Sample) -> Empirical:
     """Kaplan-Meier where it applies, and Turnbull's estimate elsewhere."""
     sample = replace(sample, groups=None)
-    start = 0.0 if sample.entry is None else float(sample.entry.min())
+    start = sample.first_entry
     if sample.upper is None and sample.limit is None:
         table = tabulate(sample)
         falls = table.events > 0

@@ -208,7 +208,7 @@ class CumulativeIncidence(Result):
             ]
             for run in table.segments.slices()
         ]
-        start = 0.0 if sample.entry is None else float(sample.entry.min())
+        start = sample.first_entry
         names = [c if isinstance(c, str) else f"Cause {c}" for c in causes]
         if choose("kind", kind, ["line", "stacked"]) == "stacked":
             titles = [""] if sample.groups is None else label_text(sample.labels)

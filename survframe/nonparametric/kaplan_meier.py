@@ -12,7 +12,7 @@ from survframe import _lifelines
 from survframe._common import Array, Numbers, choose, frozen, listing, probabilities, quiet, vector
 from survframe.data.blocks import blocks, blockwise
 from survframe.data.grid import make_grid
-from survframe.data.groups import label_text
+from survframe.data.groups import label_keys, label_text
 from survframe.data.robust import Influence, covariance_over_time
 from survframe.data.sample import Sample
 from survframe.data.segments import Segments
@@ -336,7 +336,7 @@ def _through_lifelines(sample: Sample, table: EventTable, level: float) -> tuple
     estimate = np.concatenate([curve for _, curve in fits])
     if sample.groups is None:
         return fits[0][0], estimate
-    keys = [row if len(row) > 1 else row[0] for row in sample.labels.itertuples(False, None)]
+    keys = label_keys(sample.labels)
     return {key: fitter for key, (fitter, _) in zip(keys, fits, strict=True)}, estimate
 
 

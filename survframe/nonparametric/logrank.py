@@ -15,7 +15,7 @@ from survframe._lazy import load
 from survframe.data import limits
 from survframe.data.blocks import blocks, blockwise
 from survframe.data.buckets import sort_keys
-from survframe.data.groups import Groups
+from survframe.data.groups import Groups, label_keys
 from survframe.data.risksets import RiskSets
 from survframe.data.robust import outer_sum
 from survframe.data.sample import Sample, product, total
@@ -167,7 +167,7 @@ class LogRank(HypothesisTest):
         """
         method = _CORRECTIONS[choose("correction", correction, _CORRECTIONS)]
         groups = compared_groups(self._sample, limits.PAIRWISE_GROUPS)
-        keys = [row if len(row) > 1 else row[0] for row in groups.labels.itertuples(False, None)]
+        keys = label_keys(groups.labels)
         rows = []
         for a, b in itertools.combinations(range(len(groups)), 2):
             pair = self._sample.take((groups.codes == a) | (groups.codes == b))

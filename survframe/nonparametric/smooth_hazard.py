@@ -159,7 +159,7 @@ def _steps(sample: Sample, name: str, bandwidth: float | None, end: float | None
     table = rows = squares = tabulate(sample)
     if sample.weights is not None:
         rows, squares = (tabulate(replace(sample, weights=w)) for w in (None, sample.weights**2))
-    start = float(sample.filled(sample.entry, 0.0).min())
+    start = sample.first_entry
     if end is None:  # Steps among the last few are mostly noise.
         end = table.time[rows.at_risk >= min(10, rows.at_risk.max() / 4)][-1]
     end = float(min(end, table.time[-1]))

@@ -194,7 +194,7 @@ class Turnbull(Result):
         """
         sample = self._sample
         check_groups(sample.labels)
-        span = float(sample.filled(sample.entry, 0.0).min()), float(sample.last_seen.max())
+        span = sample.first_entry, float(sample.last_seen.max())
         bands = None
         if band:
             table = self.survival(np.linspace(*span, 300))

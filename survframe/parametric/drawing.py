@@ -37,7 +37,7 @@ class Overlay:
     @quiet
     def draw(self, kind: str, ax: Axes | None) -> Axes:
         """Draw one of `KINDS`."""
-        start = self.sample.filled(self.sample.entry, 0.0).min()
+        start = self.sample.first_entry
         if self.law.cdf(start) > 0.5:
             return self._given_survival_to(start).draw(kind, ax)
         if kind == "probability":
@@ -80,7 +80,7 @@ class Overlay:
     def _unconditional(self, failed: Array) -> Array:
         """Truncated data show only part of the distribution; the fit supplies the rest."""
         sample = self.sample
-        low = self.law.cdf(sample.filled(sample.entry, 0.0).min())
+        low = self.law.cdf(sample.first_entry)
         high = (
             1.0
             if sample.limit is None or np.isinf(sample.limit).any()

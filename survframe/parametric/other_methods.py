@@ -114,7 +114,7 @@ class Method:
         time, failed = plotting_positions(sample)
         if len(np.unique(time)) < 2:
             raise ConvergenceError("Rank regression needs failures at two different times.")
-        start = sample.filled(sample.entry, 0.0).min()
+        start = sample.first_entry
         if choose("regress", self.regress, ["time", "probability"]) == "time":
             return lambda law: np.log(
                 law._inverse(law._cumulative(start) - np.log1p(-failed)) / time

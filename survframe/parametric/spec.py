@@ -189,12 +189,10 @@ def _breaks(sample: Sample, breaks: Numbers | None) -> tuple[float, ...]:
             if len(mass)
             else time[:0]
         )
-        breaks = np.unique(
-            found[(found < time.max()) & (found > sample.filled(sample.entry, 0.0).min())]
-        )
+        breaks = np.unique(found[(found < time.max()) & (found > sample.first_entry)])
     edges = read_breaks(breaks)
     last = sample.last_seen.max()
-    first = sample.filled(sample.entry, 0.0).min()
+    first = sample.first_entry
     if edges and (edges[-1] >= last or edges[0] <= first):
         raise DataError(
             f"A piece has nobody at risk. Choose breaks between {first:g} and {last:g}."

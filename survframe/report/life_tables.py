@@ -17,7 +17,7 @@ _MOST_INTERVALS = 12
 def from_records(study: Study) -> Section | None:
     """An actuarial table on a dozen round intervals."""
     sample = study.sample if len(study.sample.labels) <= _MOST_GROUPS else study.pooled
-    span = sample.time.max() - sample.filled(sample.entry, 0.0).min()
+    span = sample.time.max() - sample.first_entry
     if not study.right_censored or sample.weights is not None or not span * sample.n_events > 0:
         return None
     power = 10.0 ** math.floor(math.log10(span / _MOST_INTERVALS))

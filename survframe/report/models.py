@@ -44,7 +44,7 @@ def fits(study: Study) -> Section | None:
         found[ranking.index[0]],
         [t for t, d in zip(titles, ranking["delta_aic"], strict=True) if d < 2][1:],
     )
-    start = study.sample.filled(study.sample.entry, 0.0).min()
+    start = study.sample.first_entry
     median = start + best.distribution.median_residual_life(start)
     middle = (
         f"has a median of {study.span(median)}" if median < np.inf else "never reaches a median"

@@ -171,14 +171,11 @@ def _guarded(call: Callable[[], Any], path: Path, kind: str) -> Any:
 def _spreadsheet(path: Path, kind: str, sheet: str | int | None, log: Log) -> Sheet:
     engine = "openpyxl" if kind == "xlsx" else "calamine"
     options = {"header": None, "dtype": object, "na_filter": False, "engine": engine}
+    data = _guarded(path.read_bytes, path, kind)
     if kind == "xlsx":  # A small archive can unpack to anything.
-        archive = _guarded(
-            lambda: load("zipfile").ZipFile(io.BytesIO(path.read_bytes())), path, kind
-        )
+        archive = _guarded(lambda: load("zipfile").ZipFile(io.BytesIO(data)), path, kind)
         _check_size(sum(member.file_size for member in archive.infolist()))
-    book = _guarded(
-        lambda: pd.read_excel(io.BytesIO(path.read_bytes()), None, **options), path, kind
-    )
+    book = _guarded(lambda: pd.read_excel(io.BytesIO(data), None, **options), path, kind)
     used = [name for name, frame in book.items() if not frame.empty]
     position = int(str(sheet)) if sheet not in book and str(sheet).isdigit() else len(book)
     name = list(book)[position] if position < len(book) else sheet
