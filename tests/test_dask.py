@@ -55,8 +55,12 @@ def client():
     options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
     options["scheduler_kwargs"] = {"dashboard": False}
     with (
+        # A cluster retires any worker that is absent when this timer from its last death
+        # runs out, even one that is then restarting from another death.
+        dask.config.set({"distributed.deploy.lost-worker-timeout": "1 day"}),
         LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
-        Client(cluster, set_as_default=False) as client,
+        # By address, so that waiting for workers does not race with the cluster's own list.
+        Client(cluster.scheduler_address, set_as_default=False) as client,
     ):
         yield client
 
