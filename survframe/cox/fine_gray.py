@@ -19,7 +19,7 @@ from survframe.data.formulas import as_frame, build_design, row_labels
 from survframe.data.gate import Source
 from survframe.data.risksets import RiskSets
 from survframe.data.sample import Sample, total
-from survframe.data.sorting import rank_times, slack
+from survframe.data.sorting import rank_times
 from survframe.data.standardise import standardise
 from survframe.data.terms import parse_formula
 from survframe.errors import DataError
@@ -116,13 +116,19 @@ def fine_gray(source: Source, formula: Columns, cluster: Columns, settings: Sett
 
 
 def _lingering(sets: RiskSets, sample: Sample, competing: Array) -> LingeringRiskSets:
-    times, rank, observable = _chance_of_being_observed(sample, sets.times.time[-1])
+    times, rank, kept, entered = _observation_factors(sample)
     slots = np.searchsorted(times, sets.times.time, "right") - 1
-    if (observable[rank[competing]] == 0).any():
+    # A weight is a ratio between a competing event and a later event, so no other factor counts.
+    span = slice(rank[competing].min(initial=len(times)), slots[-1])
+    gaps = times[span][kept[span] * entered[span] == 0]
+    if len(gaps):
         raise DataError(
-            "At some time nobody is under observation, so the weights of fine_gray are undefined. "
-            "Leave out the earliest entries, or use cox(cause=...)."
+            f"Nobody is under observation at time {gaps[-1]:g}, so fine_gray cannot weight the "
+            "competing events before it. Keep the rows that end later, or use cox(cause=...)."
         )
+    factors = np.ones(len(times))
+    factors[span] = kept[span] / entered[span]
+    observable = np.cumprod(np.append(1, factors[:-1]))
     first = np.where(competing, np.searchsorted(slots, rank, "right"), len(slots))
     stay = np.where(competing, 1 / observable[rank], 0)
     return LingeringRiskSets(
@@ -130,11 +136,11 @@ def _lingering(sets: RiskSets, sample: Sample, competing: Array) -> LingeringRis
     )  # type: ignore[call-arg]
 
 
-def _chance_of_being_observed(sample: Sample, end: float) -> tuple[Array, Array, Array]:
-    """Distinct times, each exit's rank, and the chance of having entered and not yet been censored.
+def _observation_factors(sample: Sample) -> tuple[Array, Array, Array, Array]:
+    """Distinct times, each exit's rank, and the product-limit factors of censoring and of entry.
 
-    Both factors are product limits. At a tie, events come before censoring, and that before entry.
-    Only ratios up to `end`, the last event, are needed, so later factors are left out.
+    At each time these are the share that is not censored, and the share that was in before it.
+    At a tie, events come before censoring, and that before entry.
     """
     n, counts = len(sample), sample.filled(sample.counts)
     times, rank = rank_times(
@@ -147,16 +153,12 @@ def _chance_of_being_observed(sample: Sample, end: float) -> tuple[Array, Array,
     def by_time(where: Array, chosen: Array | bool = True) -> Array:
         return total(where, counts * chosen, len(times))
 
-    entering = by_time(rank[n:]) if sample.entry is not None else np.zeros(len(times))
-    present = np.cumsum(entering - by_time(rank[:n])) + (
-        counts.sum() if sample.entry is None else 0
-    )
-    censored = by_time(rank[:n], ~sample.event)
-    lost = np.nan_to_num(by_time(rank[:n], ~sample.event & last) / (present - entering + censored))
-    matters = times + slack(times) < end
-    observable = np.cumprod(np.append(1, 1 - (lost * matters)[:-1]))
-    if sample.entry is not None:
-        observable *= np.cumprod(
-            1 - np.nan_to_num(by_time(rank[n:], first) * matters / present)[::-1]
-        )[::-1]
-    return times, rank[:n], observable
+    exits, entries = rank[:n], rank[n:]
+    if sample.entry is None:
+        from_start, entering, new = counts.sum(), np.zeros(len(times)), np.zeros(len(times))
+    else:
+        from_start, entering, new = 0, by_time(entries), by_time(entries, first)
+    present = from_start + np.cumsum(entering - by_time(exits))
+    exposed = present - entering + by_time(exits, ~sample.event)
+    lost = np.nan_to_num(by_time(exits, ~sample.event & last) / exposed)
+    return times, exits, 1 - lost, 1 - np.nan_to_num(new / present)

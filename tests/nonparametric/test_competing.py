@@ -65,6 +65,35 @@ def test_fine_gray_matches_r(case, options):
         close(model.incidence(TIMES, {"age": 70, "sex": "M"}).estimate, expected["incidence"])
 
 
+def with_a_loner(entry, time, cause):
+    """The cohort from month 10 on, and one subject who is followed alone."""
+    cohort = MGUS.assign(entry=MGUS.entry + 10, time=MGUS.time + 10)
+    loner = pd.DataFrame({"entry": [entry], "time": time, "cause": cause, "age": 70, "sex": "F"})
+    df = pd.concat([cohort[loner.columns], loner], ignore_index=True)
+    return df.surv("time", "cause", entry="entry", event_value=CAUSES)
+
+
+@pytest.mark.parametrize("loner", [(0, 5, "censored"), (0, 5, "progression"), (900, 950, "death")])
+def test_fine_gray_ignores_a_gap_that_no_weight_spans(loner):
+    model, expected = with_a_loner(*loner).fine_gray("age + sex", "progression"), R["fine_gray"]
+    close(model.params, expected["entry"]["estimate"])
+    close(model.summary().se, expected["entry"]["se"])
+
+
+def test_fine_gray_names_a_gap_that_a_weight_spans():
+    with pytest.raises(sf.DataError, match="under observation at time 10,"):
+        with_a_loner(0, 5, "death").fine_gray("age", "progression")
+
+
+def test_fine_gray_puts_entry_after_a_tied_exit():
+    df = MGUS.assign(entry=((MGUS.id % 2 == 0) & (MGUS.time > 1)) * 1.0)
+    tied, later = (
+        rows.surv("time", "cause", entry="entry", event_value=CAUSES).fine_gray("age", "death")
+        for rows in (df, df.assign(entry=df.entry * 1.5))
+    )
+    close(tied.summary(), later.summary())
+
+
 def test_refusals():
     with pytest.raises(sf.DataError, match="not among event_value"):
         bound().fine_gray("age", "relapse")
