@@ -58,7 +58,8 @@ class TimeSums:
         out = gram(self.at_risk, product(hazard.square, by_time))
         if len(tied):
             factor = None if by_time is None else by_time[tied]
-            cross = gram(self.at_risk[tied], product(hazard.tied_cross, factor), self.failing)
+            at_risk = self.at_risk.take(tied, axis=0)
+            cross = gram(at_risk, product(hazard.tied_cross, factor), self.failing)
             out += gram(self.failing, product(hazard.tied_square, factor)) - cross - cross.T
         return out
 
@@ -80,6 +81,10 @@ class PartialLikelihood:
     def _tied_rows(self) -> tuple[Array | slice, RiskSets]:
         return self.sets.among(self.ties.tied)
 
+    @cached_property
+    def _tied_x(self) -> Array:
+        return self.x[self._tied_rows[0]]
+
     def risk(self, beta: Array) -> Array:
         """Each row's relative hazard."""
         return np.exp(self.x @ beta)
@@ -91,8 +96,8 @@ class PartialLikelihood:
         if len(self.ties.tied) == 0:
             return *at_risk, np.empty(0), np.empty((0, self.x.shape[1]))
         rows, tied = self._tied_rows
-        weighted, x = weighted[rows], self.x[rows]
-        return *at_risk, tied.failing(weighted), tied.failing(weighted, x)
+        weighted = weighted[rows]
+        return *at_risk, tied.failing(weighted), tied.failing(weighted, self._tied_x)
 
     def sums(self, risk: Array) -> TimeSums:
         """Evaluate the risk sets."""

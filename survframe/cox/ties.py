@@ -54,7 +54,8 @@ class Ties:
     def hazard(self, at_risk: Array, failing: Array) -> Hazard:
         """Evaluate the sums, given the risk of all at risk and, at tied times, of those failing."""
         events, tied = self.times.weight, self.tied
-        step, logs = events / at_risk, events * np.log(at_risk)
+        step, logs = events / at_risk, np.log(at_risk)
+        logs *= events
         square = step / at_risk
         if len(tied) == 0:
             return Hazard(float(logs.sum()), step, square, *np.empty((3, 0)))

@@ -12,6 +12,7 @@ import numpy as np
 
 from survframe._common import Array, frozen
 from survframe._lazy import sparse
+from survframe.data.blocks import blockwise
 from survframe.data.grid import make_grid
 from survframe.data.sample import Sample, product, total
 from survframe.data.segments import Segments
@@ -78,7 +79,9 @@ class RiskSets:
     @cached_property
     def event_slot(self) -> Array:
         """Each row's event time, or the spare slot if it is censored."""
-        return len(self.times) + (self.last - len(self.times)) * self.event  # np.where branches.
+        spare = len(self.times)
+        # Arithmetic is quicker than np.where, which branches on every row.
+        return blockwise(lambda last, event: spare + (last - spare) * event, self.last, self.event)
 
     def among(self, kept: Array) -> tuple[Array | slice, RiskSets]:
         """Rows that include all events at some of the times, and their place among just those."""
