@@ -42,15 +42,15 @@ _NEEDS = {
     "parquet": ("pyarrow", "parquet"),
     "xlsx": ("openpyxl", "excel"),
     "xls": ("python_calamine", "excel"),
+    "sas7bdat": ("pyreadstat", "sas"),
     "xpt": ("pyreadstat", "sas"),
 }
 _TYPED: dict[str, Callable[[Path, str | None], pd.DataFrame]] = {
     "parquet": lambda path, _: pd.read_parquet(path),
     "dta": lambda path, _: pd.read_stata(path),
-    "sas7bdat": lambda path, encoding: pd.read_sas(
-        path, format="sas7bdat", encoding=encoding or "infer"
-    ),
-    "xpt": lambda path, encoding: load("pyreadstat").read_xport(str(path), encoding=encoding)[0],
+    # pandas.read_sas silently mixes up the columns of some files, such as those from R's haven.
+    "sas7bdat": lambda path, encoding: _sas("read_sas7bdat", path, encoding),
+    "xpt": lambda path, encoding: _sas("read_xport", path, encoding),
 }
 
 
@@ -166,6 +166,15 @@ def _guarded(call: Callable[[], Any], path: Path, kind: str) -> Any:
         raise DataError(
             f"{path.name} is not a readable {kind} file ({error}). Save it again."
         ) from error
+
+
+def _sas(reader: str, path: Path, encoding: str | None) -> Any:
+    frame = getattr(load("pyreadstat"), reader)(str(path), encoding=encoding)[0]
+    for name in frame.columns:
+        if pd.api.types.infer_dtype(frame[name]) in ("date", "datetime"):
+            # Nanoseconds could not hold 31 December 9999, a usual code for "not yet".
+            frame[name] = frame[name].astype("datetime64[us]")
+    return frame
 
 
 def _spreadsheet(path: Path, kind: str, sheet: str | int | None, log: Log) -> Sheet:
