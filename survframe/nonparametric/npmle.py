@@ -8,7 +8,7 @@ from survframe._common import Array, frozen, quiet
 from survframe.data.sample import Sample, total
 from survframe.data.sorting import rank_times
 from survframe.errors import ConvergenceError, warn
-from survframe.nonparametric.ranges import Concave, Ranges
+from survframe.nonparametric.ranges import STEPS, Concave, Ranges
 
 
 @frozen
@@ -99,17 +99,21 @@ def _with_entry(seen: Ranges, window: Ranges, size: int) -> Array:
 
 
 def _doubly_truncated(seen: Ranges, window: Ranges, size: int) -> Array:
-    """A damped fixed-point iteration; truncation on both sides has no concave form."""
-    mass = (seen.spread(seen.weight, size) > 0.5 * seen.weight.min()) / size
-    for _ in range(50_000):
-        gain = seen.spread(seen.weight / seen.sums(mass), size)
-        loss = window.spread(window.weight / window.sums(mass), size)
-        ratio = np.where(loss > 0, np.maximum(gain, 0) / loss, 0)
-        if np.abs(mass * (ratio - 1)).max() < 1e-9 and ratio.max() < 1 + 1e-5:
+    """No form of this likelihood is concave, but it is with the windows' part put as a tangent.
+
+    That lies below the likelihood and touches it, so a step up the one is a step up the other.
+    """
+    used, mass = seen.spread(np.ones(len(seen.weight)), size) > 0.5, np.zeros(size)
+    seen, window, x = seen.among(used), window.among(used), np.full(used.sum(), 1 / used.sum())
+    for k in range(10 * STEPS if seen.are_single else STEPS):
+        tangent = window.spread(window.weight / window.sums(x), len(x))
+        below = Concave(seen, tangent, hazards=False)
+        if below.is_solved(x):
+            mass[used] = x
             return mass
-        mass = mass * np.sqrt(ratio)
-        mass /= mass.sum()
+        x = below.improve(x, k)
+        x /= x.sum()
     raise ConvergenceError(
-        "Turnbull's estimate did not converge under truncation on both sides. Round the times, or "
-        "use fit()."
+        "Turnbull's estimate does not settle. Under truncation on both sides there is often no "
+        "maximum, since mass can run off to times that few rows' windows hold. Use fit()."
     )

@@ -10,6 +10,7 @@ from survframe.data.sample import total
 from survframe.distributions.functions import log1mexp
 from survframe.errors import ConvergenceError
 
+STEPS = 3000
 _TOLERANCE = 1e-9
 
 
@@ -27,6 +28,16 @@ class Ranges:
         base = stop.max() + 1
         keys, codes = np.unique(first * base + stop, return_inverse=True)
         return cls(keys // base, keys % base, np.bincount(codes, weight))
+
+    @property
+    def are_single(self) -> bool:
+        """Whether every run is one cell, as with exact times."""
+        return bool((self.stop - self.first == 1).all())
+
+    def among(self, kept: Array) -> Ranges:
+        """The same runs, once only the cells under this mask are left."""
+        position = np.append(0, np.cumsum(kept))
+        return Ranges(position[self.first], position[self.stop], self.weight)
 
     def sums(self, values: Array) -> Array:
         """Sum the cells' values over each run."""
@@ -66,22 +77,31 @@ class Concave:
         return self.seen.spread(pull, len(x)), pull, pull * (slope + self.hazards)
 
     def solve(self) -> Array:
-        """Iterate to the Kuhn-Tucker conditions: no gain above its cost, and equal where x > 0.
-
-        Convex-minorant steps find which cells are positive, and Newton steps on those finish.
-        """
+        """Iterate to the maximum."""
         x = np.full(len(self.cost), 1 / max(len(self.cost), 1))
-        for k in range(3000):
-            ratio = self._derivatives(x)[0] / self.cost
-            if (ratio <= 1 + _TOLERANCE).all() and (ratio[x > 1e-13] >= 1 - 100 * _TOLERANCE).all():
+        for k in range(STEPS):
+            if self.is_solved(x):
                 return x
-            x = self._towards(x, x * ratio)
-            x = self._towards(x, self._minorant(x))
-            if k % 5 == 4:
-                x = self._towards(x, self._newton(x))
+            x = self.improve(x, k)
         raise ConvergenceError(
             "Turnbull's estimate did not converge. Round the times, and try again."
         )
+
+    def is_solved(self, x: Array) -> bool:
+        """The Kuhn-Tucker conditions: no gain is above its cost, and the two agree where x > 0."""
+        ratio = self._derivatives(x)[0] / self.cost
+        return bool(
+            (ratio <= 1 + _TOLERANCE).all() and (ratio[x > 1e-13] >= 1 - 100 * _TOLERANCE).all()
+        )
+
+    def improve(self, x: Array, k: int) -> Array:
+        """Step `k`. Convex minorants find the positive cells, and Newton on those finishes."""
+        balanced = x * self._derivatives(x)[0] / self.cost
+        if self.seen.are_single and not self.hazards:
+            return balanced  # The cells are independent, so this is the maximum.
+        x = self._towards(x, balanced)
+        x = self._towards(x, self._minorant(x))
+        return self._towards(x, self._newton(x)) if k % 5 == 4 else x
 
     def _towards(self, x: Array, target: Array) -> Array:
         step, value = target - x, self._value(x)

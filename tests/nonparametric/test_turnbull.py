@@ -64,3 +64,41 @@ def test_entry_with_intervals_agrees_with_the_general_iteration():
     )
     close(one.summary().log_likelihood, both.summary().log_likelihood)
     close(one.survival([20, 100, 200]).estimate, both.survival([20, 100, 200]).estimate, 1e-4)
+
+
+def through_windows(n, width, blur):
+    """Simulated gamma lifetimes that are seen only if they end within a window."""
+    rng = np.random.default_rng(n)
+    time, start = rng.gamma(3, 1.5, 30 * n), rng.uniform(-width, 12, 30 * n)
+    kept = np.flatnonzero((start < time) & (time <= start + width))[:n]
+    time, entry, limit = time[kept], np.maximum(start[kept], 0), start[kept] + width
+    a = np.maximum(time - blur * rng.random(n), entry)
+    b = np.minimum(time + blur * rng.random(n), limit)
+    df = pd.DataFrame({"a": a, "b": b, "entry": entry, "limit": limit})
+    return df.to_numpy().T[:, :, None], df.surv.from_intervals(
+        "a", "b", entry="entry", right_truncation="limit"
+    )
+
+
+@pytest.mark.parametrize(("n", "width", "blur"), [(300, 2, 0), (3000, 6, 1)])
+def test_double_truncation_meets_the_optimality_conditions(n, width, blur):
+    (a, b, entry, limit), s = through_windows(n, width, blur)
+    table = s.turnbull(bootstrap=0).to_frame()
+
+    def pull(low, high, points):
+        def holds(t):
+            return (t <= high) & ((t > low) | (t == high))
+
+        return (1 / (holds(table.right.to_numpy()) @ table.mass)) @ holds(points)
+
+    points = np.unique(np.append(b, table.right))
+    ratio = pull(a, b, points) / pull(entry, limit, points)
+    assert ratio.max() <= 1 + 1e-8
+    close(ratio[np.isin(points, table.right)], 1)
+
+
+def test_double_truncation_without_a_maximum_says_so():
+    # The first two windows favour time 1 over time 2, and no row pulls the other way.
+    df = pd.DataFrame({"time": [1, 1, 2], "entry": [0.5, 0.5, 1.5], "limit": [3, 3, 3]})
+    with pytest.raises(sf.ConvergenceError, match="often no maximum"):
+        df.surv("time", entry="entry", right_truncation="limit").turnbull(bootstrap=0)
