@@ -1,11 +1,9 @@
 import csv
 import gzip
 import io
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import pyreadstat
 import pytest
 import xlwt
 from hypothesis import given, settings
@@ -14,7 +12,6 @@ from hypothesis import strategies as st
 import survframe as sf
 from survframe.data import limits
 
-SAS = Path(__file__).parents[1] / "reference" / "simulated.sas7bdat"
 CLEAN = (
     "name,time,event,seen\nZoë,1234.5,1,2021-03-31\nÅke Ek,7.25,0,2021-04-02\nJosé,,1,2020-12-01\n"
 )
@@ -199,33 +196,6 @@ def test_old_excel(tmp_path):
     )
     for header in (None, 2):
         same(sf.read(tmp_path / "book.xls", header=header), expected)
-
-
-@pytest.mark.parametrize(
-    ("name", "write"),
-    [
-        ("a.parquet", lambda df, path: df.to_parquet(path)),
-        ("a.dta", lambda df, path: df.to_stata(path, write_index=False, version=118)),
-        ("b.dta", lambda df, path: df.to_stata(path, write_index=False)),
-        ("a.xpt", lambda df, path: pyreadstat.write_xport(df, str(path))),
-        ("a.sas7bdat", lambda df, path: path.write_bytes(SAS.read_bytes())),
-    ],
-)
-def test_typed_formats(tmp_path, name, write):
-    write(EXPECTED, tmp_path / name)
-    pd.testing.assert_frame_equal(sf.read(tmp_path / name), EXPECTED, check_dtype=False)
-
-
-def test_a_sas_file_that_is_cut_short_is_refused(tmp_path):
-    (tmp_path / "a.sas7bdat").write_bytes(SAS.read_bytes()[:-500])
-    with pytest.raises(sf.DataError, match="not a readable sas7bdat file"):
-        sf.read(tmp_path / "a.sas7bdat")
-
-
-def test_sas_dates_may_be_missing_or_far_off(tmp_path):
-    dates = np.array(["2021-03-31", "NaT", "9999-12-31"], "datetime64[D]")
-    pyreadstat.write_xport(pd.DataFrame({"end": dates.tolist()}), str(tmp_path / "a.xpt"))
-    np.testing.assert_array_equal(sf.read(tmp_path / "a.xpt")["end"], dates)
 
 
 def test_a_missing_library_names_the_extra(tmp_path, monkeypatch):

@@ -1,4 +1,4 @@
-# Writes simulated.sas7bdat, a format that Python has no writer for. test_reading.py has the same rows.
+# Writes simulated.sas7bdat, a format that Python has no writer for. The rows are simulated.
 haven::write_sas(
   data.frame(
     name = c("Zo\u00eb", "\u00c5ke Ek", "Jos\u00e9"),

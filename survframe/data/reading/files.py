@@ -24,6 +24,7 @@ from survframe.data.reading.delimited import cut
 from survframe.data.reading.layout import find_table
 from survframe.data.reading.log import Log
 from survframe.data.reading.sheet import Sheet
+from survframe.data.reading.typed import READERS
 from survframe.data.reading.values import Cells, convert
 from survframe.errors import DataError, warn
 
@@ -44,13 +45,6 @@ _NEEDS = {
     "xls": ("python_calamine", "excel"),
     "sas7bdat": ("pyreadstat", "sas"),
     "xpt": ("pyreadstat", "sas"),
-}
-_TYPED: dict[str, Callable[[Path, str | None], pd.DataFrame]] = {
-    "parquet": lambda path, _: pd.read_parquet(path),
-    "dta": lambda path, _: pd.read_stata(path),
-    # pandas.read_sas silently mixes up the columns of some files, such as those from R's haven.
-    "sas7bdat": lambda path, encoding: _sas("read_sas7bdat", path, encoding),
-    "xpt": lambda path, encoding: _sas("read_xport", path, encoding),
 }
 
 
@@ -97,8 +91,8 @@ def read(
     given = {k: v for k, v in locals().items() if v is not None and k != "path"}
     path, log = Path(path).expanduser(), Log()
     kind = _format(path)
-    if kind in _TYPED:
-        frame = _guarded(lambda: _TYPED[kind](path, encoding), path, kind)
+    if kind in READERS:
+        frame = _guarded(lambda: READERS[kind](path, encoding, log), path, kind)
         frame = frame.reset_index() if any(frame.index.names) else frame
     else:
         if kind == "text":
@@ -130,7 +124,7 @@ def _format(path: Path) -> str:
         head = file.read(32)
     suffix = path.suffix.lower().lstrip(".")
     signed = next((kind for mark, kind in _SIGNATURES.items() if head.startswith(mark)), None)
-    kind = signed or (suffix if suffix in _TYPED or suffix == "xlsx" else "text")
+    kind = signed or (suffix if suffix in READERS or suffix == "xlsx" else "text")
     if kind in _NEEDS and importlib.util.find_spec(_NEEDS[kind][0]) is None:
         package, extra = _NEEDS[kind]
         raise ImportError(f"Reading {kind} needs {package}. Install survframe[{extra}].")
@@ -166,15 +160,6 @@ def _guarded(call: Callable[[], Any], path: Path, kind: str) -> Any:
         raise DataError(
             f"{path.name} is not a readable {kind} file ({error}). Save it again."
         ) from error
-
-
-def _sas(reader: str, path: Path, encoding: str | None) -> Any:
-    frame = getattr(load("pyreadstat"), reader)(str(path), encoding=encoding)[0]
-    for name in frame.columns:
-        if pd.api.types.infer_dtype(frame[name]) in ("date", "datetime"):
-            # Nanoseconds could not hold 31 December 9999, a usual code for "not yet".
-            frame[name] = frame[name].astype("datetime64[us]")
-    return frame
 
 
 def _spreadsheet(path: Path, kind: str, sheet: str | int | None, log: Log) -> Sheet:
