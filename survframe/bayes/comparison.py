@@ -14,8 +14,8 @@ from survframe.bayes.adaptive import adaptive_bayes
 from survframe.bayes.exact import bayes
 from survframe.bayes.forms import FORMS, Model
 from survframe.data.sample import Sample
-from survframe.errors import ConvergenceError, ConvergenceWarning, DataError
 from survframe.parametric.cells import make_edges
+from survframe.parametric.compare import attempt
 from survframe.parametric.fit import Request, fit_sample
 from survframe.parametric.goodness import Check, chi_square
 from survframe.parametric.other_methods import Method
@@ -104,18 +104,14 @@ def compare_estimators(sample: Sample, family: str, bins: Numbers | None) -> Est
     Model.of(family, 0.0, np.inf).check(sample, "compare_estimators")
     likeliest = fit_sample(sample, Request(family)).distribution
     edges = make_edges(sample, bins, likeliest)
-    cells = chi_square(sample, likeliest, Check(edges), 2).to_frame()[
-        ["lower", "upper", "observed"]
-    ]
+    cells = chi_square(sample, likeliest, Check(edges), 2).to_frame()
+    cells = cells[["lower", "upper", "observed"]].copy()
     edges, rows = np.append(cells["lower"], np.inf), {}
     for name, estimate in _estimators(sample, family, edges).items():
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", ConvergenceWarning)
-            try:
-                found = estimate()
-            except (ConvergenceError, DataError) as error:
-                rows[name], cells[name] = {"note": str(error)}, np.nan
-                continue
+        found, notes = attempt(estimate)
+        if isinstance(found, Exception):
+            rows[name], cells[name] = {"note": notes[0]}, np.nan
+            continue
         with warnings.catch_warnings(action="ignore"):  # Too few cells was said once, above.
             test = chi_square(sample, found.distribution, Check(edges), 2)
         params = (
@@ -123,7 +119,6 @@ def compare_estimators(sample: Sample, family: str, bins: Numbers | None) -> Est
             if "shape" not in found.params
             else found.summary(parameters="force")["estimate"]
         )
-        notes = [str(warning.message) for warning in caught]
         notes += ["Uses cell midpoints."] if getattr(found, "midpoints", False) else []
         notes += found._notes() if name == "bayes" else []
         rows[name] = {**params, **test.summary().iloc[0], "note": " ".join(notes)}

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import functools
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -27,6 +28,16 @@ USUAL = (
 _COLUMNS = ["n_parameters", "log_likelihood", "aic", "bic"]
 
 
+def attempt(estimate: Callable[[], Any]) -> tuple[Any, list[str]]:
+    """One entry of a comparison: its result or the error that stopped it, and what to note."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", ConvergenceWarning)
+        try:
+            return estimate(), [str(warning.message) for warning in caught]
+        except (ConvergenceError, DataError) as error:
+            return error, [str(error)]
+
+
 def compare_fits(
     sample: Sample, families: Sequence[Any] | None
 ) -> tuple[pd.DataFrame, dict[str, ParametricFit]]:
@@ -36,15 +47,13 @@ def compare_fits(
     rows, fits, failure = {}, {}, None
     for family in families:
         name = family.__name__ if isinstance(family, type) else family_name(family)
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", ConvergenceWarning)
-            try:
-                fits[name] = fit_sample(sample, Request(family))
-            except (ConvergenceError, DataError) as error:
-                rows[name], failure = {"note": str(error)}, error
-                continue
-        note = " ".join(str(warning.message) for warning in caught)
-        rows[name] = {column: getattr(fits[name], column) for column in _COLUMNS} | {"note": note}
+        found, notes = attempt(functools.partial(fit_sample, sample, Request(family)))
+        rows[name] = {"note": " ".join(notes)}
+        if isinstance(found, Exception):
+            failure = found
+        else:
+            fits[name] = found
+            rows[name] |= {column: getattr(found, column) for column in _COLUMNS}
     if failure is not None and not fits:
         raise failure
     table = pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="family"))
