@@ -19,6 +19,7 @@ from survframe.parametric.compare import attempt
 from survframe.parametric.fit import Request, fit_sample
 from survframe.parametric.goodness import Check, chi_square
 from survframe.parametric.other_methods import Method
+from survframe.parametric.result import ParametricFit
 from survframe.results import Result, format_number
 
 
@@ -80,15 +81,15 @@ class EstimatorComparison(Result):
         return [f"{name}: {note}" for name, note in self._estimates["note"].items() if note]
 
 
-def _estimators(sample: Sample, family: str, edges: Array) -> dict[str, Callable[[], Any]]:
-    model = Model.of(family, 0.0, np.inf)
-
+def _estimators(
+    sample: Sample, model: Model, mle: ParametricFit, edges: Array
+) -> dict[str, Callable[[], Any]]:
     def fit(name: str, bins: Array | None = None) -> Callable[[], Any]:
-        return lambda: fit_sample(sample, Request(family, Method(name, bins=bins)))
+        return lambda: fit_sample(sample, Request(mle.family, Method(name, bins=bins)))
 
     return {
         "percentile": fit("percentile"),
-        "mle": fit("mle"),
+        "mle": lambda: mle,
         "adaptive_area": lambda: adaptive_bayes(sample, model),
         "adaptive_anderson_darling": lambda: adaptive_bayes(sample, model, "anderson_darling"),
         "bayes": lambda: bayes(sample, model),
@@ -101,13 +102,14 @@ def _estimators(sample: Sample, family: str, edges: Array) -> dict[str, Callable
 def compare_estimators(sample: Sample, family: str, bins: Numbers | None) -> EstimatorComparison:
     """Run each estimator. One that fails keeps its place, with the reason."""
     family = choose("family", family, FORMS)
-    Model.of(family, 0.0, np.inf).check(sample, "compare_estimators")
-    likeliest = fit_sample(sample, Request(family)).distribution
-    edges = make_edges(sample, bins, likeliest)
-    cells = chi_square(sample, likeliest, Check(edges), 2).to_frame()
+    model = Model.of(family, 0.0, np.inf)
+    model.check(sample, "compare_estimators")
+    mle = fit_sample(sample, Request(family))
+    edges = make_edges(sample, bins, mle.distribution)
+    cells = chi_square(sample, mle.distribution, Check(edges), 2).to_frame()
     cells = cells[["lower", "upper", "observed"]].copy()
     edges, rows = np.append(cells["lower"], np.inf), {}
-    for name, estimate in _estimators(sample, family, edges).items():
+    for name, estimate in _estimators(sample, model, mle, edges).items():
         found, notes = attempt(estimate)
         if isinstance(found, Exception):
             rows[name], cells[name] = {"note": notes[0]}, np.nan

@@ -107,12 +107,11 @@ def _doubly_truncated(seen: Ranges, window: Ranges, size: int) -> Array:
     seen, window, x = seen.among(used), window.among(used), np.full(used.sum(), 1 / used.sum())
     for k in range(10 * STEPS if seen.are_single else STEPS):
         tangent = window.spread(window.weight / window.sums(x), len(x))
-        below = Concave(seen, tangent, hazards=False)
-        if below.is_solved(x):
+        better = Concave(seen, tangent, hazards=False).improve(x, k)
+        if better is None:
             mass[used] = x
             return mass
-        x = below.improve(x, k)
-        x /= x.sum()
+        x = better / better.sum()
     raise ConvergenceError(
         "Turnbull's estimate does not settle. Under truncation on both sides there is often no "
         "maximum, since mass can run off to times that few rows' windows hold. Use fit()."

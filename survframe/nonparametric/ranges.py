@@ -69,37 +69,36 @@ class Concave:
         f = log1mexp if self.hazards else np.log
         return float(self.seen.weight @ f(self.seen.sums(x)) - self.cost @ x)
 
-    def _derivatives(self, x: Array) -> tuple[Array, Array, Array]:
-        """Each cell's gain, and each run's first derivative and curvature."""
+    def _derivatives(self, x: Array) -> tuple[Array, Array]:
+        """Each cell's gain, and each run's curvature."""
         sums = self.seen.sums(x)
         slope = 1 / np.expm1(sums) if self.hazards else 1 / sums
         pull = self.seen.weight * slope
-        return self.seen.spread(pull, len(x)), pull, pull * (slope + self.hazards)
+        return self.seen.spread(pull, len(x)), pull * (slope + self.hazards)
 
     def solve(self) -> Array:
         """Iterate to the maximum."""
         x = np.full(len(self.cost), 1 / max(len(self.cost), 1))
         for k in range(STEPS):
-            if self.is_solved(x):
+            if (better := self.improve(x, k)) is None:
                 return x
-            x = self.improve(x, k)
+            x = better
         raise ConvergenceError(
             "Turnbull's estimate did not converge. Round the times, and try again."
         )
 
-    def is_solved(self, x: Array) -> bool:
-        """The Kuhn-Tucker conditions: no gain is above its cost, and the two agree where x > 0."""
-        ratio = self._derivatives(x)[0] / self.cost
-        return bool(
-            (ratio <= 1 + _TOLERANCE).all() and (ratio[x > 1e-13] >= 1 - 100 * _TOLERANCE).all()
-        )
+    def improve(self, x: Array, k: int) -> Array | None:
+        """Step `k`, or None once no gain is above its cost and the two agree where x > 0.
 
-    def improve(self, x: Array, k: int) -> Array:
-        """Step `k`. Convex minorants find the positive cells, and Newton on those finishes."""
-        balanced = x * self._derivatives(x)[0] / self.cost
+        Those are the Kuhn-Tucker conditions. Convex-minorant steps find which cells are positive,
+        and Newton steps on those finish.
+        """
+        ratio = self._derivatives(x)[0] / self.cost
+        if (ratio <= 1 + _TOLERANCE).all() and (ratio[x > 1e-13] >= 1 - 100 * _TOLERANCE).all():
+            return None
         if self.seen.are_single and not self.hazards:
-            return balanced  # The cells are independent, so this is the maximum.
-        x = self._towards(x, balanced)
+            return x * ratio  # The cells are independent, so this is the maximum.
+        x = self._towards(x, x * ratio)
         x = self._towards(x, self._minorant(x))
         return self._towards(x, self._newton(x)) if k % 5 == 4 else x
 
@@ -114,7 +113,7 @@ class Concave:
 
     def _minorant(self, x: Array) -> Array:
         """A Newton step on the running sum with a diagonal Hessian, kept rising."""
-        (gain, _, bend), seen = self._derivatives(x), self.seen
+        (gain, bend), seen = self._derivatives(x), self.seen
         weight = (total(seen.stop, bend, len(x) + 1) + total(seen.first, bend, len(x) + 1))[1:]
         weight += 1e-6 * weight.mean()
         target = np.cumsum(x) - np.diff(gain - self.cost, append=0) / weight
@@ -124,13 +123,13 @@ class Concave:
 
     def _newton(self, x: Array) -> Array:
         """A full Newton step on the running sum, over the cells that are now positive."""
-        (gain, _, bend), seen, live = self._derivatives(x), self.seen, x > 0
-        position = np.append(0, np.cumsum(live))
-        rows, ends = np.tile(np.arange(len(bend)), 2), position[np.append(seen.stop, seen.first)]
+        (gain, bend), live = self._derivatives(x), x > 0
+        seen, size = self.seen.among(live), int(live.sum())
+        rows, ends = np.tile(np.arange(len(bend)), 2), np.append(seen.stop, seen.first)
         signs = np.repeat([1.0, -1.0], len(bend))
-        design = sparse.csc_array((signs, (rows, ends)), (len(bend), position[-1] + 1))[:, 1:]
+        design = sparse.csc_array((signs, (rows, ends)), (len(bend), size + 1))[:, 1:]
         matrix = design.T @ design.multiply(bend[:, None])
-        matrix += 1e-10 * bend.mean() * sparse.eye_array(position[-1])
+        matrix += 1e-10 * bend.mean() * sparse.eye_array(size)
         slope = -np.diff((gain - self.cost)[live], append=0)
         scale = sparse.diags_array(1 / matrix.diagonal())
         step = load("scipy.sparse.linalg").cg(matrix, slope, rtol=1e-8, maxiter=500, M=scale)[0]

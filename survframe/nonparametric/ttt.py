@@ -219,9 +219,14 @@ class BarlowProschan(HypothesisTest):
 
 
 def barlow_proschan(sample: Sample, alternative: str, exact: bool) -> BarlowProschan:
-    """Under a constant hazard, w is a sum of independent uniforms."""
+    """Test the sample's total time on test for a trend."""
     alternative = choose("alternative", alternative, ["two-sided", "increasing", "decreasing"])
-    curve, terms = total_time_on_test(sample, "barlow_proschan"), sample.n_events - 1
+    return trend_test(total_time_on_test(sample, "barlow_proschan"), alternative, exact)
+
+
+def trend_test(curve: TotalTimeOnTest, alternative: str, exact: bool) -> BarlowProschan:
+    """Under a constant hazard, w is a sum of independent uniforms."""
+    terms = curve._sample.n_events - 1
     w = float(curve._events @ curve._total / curve._total[-1] - 1)
     z = (w - terms / 2) / math.sqrt(terms / 12)
     # Tied failures all get the total time at the end of their gap, which pushes w up.
@@ -235,7 +240,7 @@ def barlow_proschan(sample: Sample, alternative: str, exact: bool) -> BarlowPros
     p = _uniform_sum_cdf(tail, terms) if exact else float(special.ndtr(tail))
     name = f"Barlow-Proschan test, {alternative}" + (", exact" if exact else "")
     p = min(2 * p, 1.0) if alternative == "two-sided" else p
-    return BarlowProschan(sample.n, sample.n_dropped, name, z, np.nan, p, w, alternative)
+    return BarlowProschan(curve.n, curve.n_dropped, name, z, np.nan, p, w, alternative)
 
 
 def _uniform_sum_cdf(z: float, terms: int) -> float:

@@ -16,6 +16,7 @@ from survframe.nonparametric.logrank import Weighting, logrank
 from survframe.nonparametric.turnbull import turnbull
 from survframe.plots.risk_table import table_height
 from survframe.report.parts import (
+    LIMITS,
     Section,
     Study,
     evidence,
@@ -27,7 +28,6 @@ from survframe.report.parts import (
 )
 from survframe.results import format_p
 
-LIMITS = {"lower": "95% lower", "upper": "95% upper"}
 _MOST_CURVES = 12
 
 
@@ -111,7 +111,8 @@ def incidence(study: Study) -> Section | None:
         return None
     apart = 1 < len(study.sample.labels) <= _MOST_CURVES / len(causes)
     sample = study.sample if apart else study.pooled
-    curves, overall = cumulative_incidence(sample), cumulative_incidence(study.pooled).summary()
+    curves = cumulative_incidence(sample)
+    overall = (cumulative_incidence(study.pooled) if apart else curves).summary()
     top = overall.loc[overall["estimate"].idxmax()]
     end, cause, share = study.span(top["time"]), causes[top.name], top["estimate"]
     reading = f"By {end} the commonest cause is {cause}, at {number(100 * share)}%."

@@ -8,10 +8,10 @@ import numpy as np
 
 from survframe.cox.model import Cox
 from survframe.errors import DataError
-from survframe.nonparametric.ttt import barlow_proschan, total_time_on_test
+from survframe.nonparametric.ttt import total_time_on_test, trend_test
 from survframe.parametric.compare import compare_fits
 from survframe.parametric.spec import FAMILIES
-from survframe.report.parts import Section, Study, number, picture, plural, table
+from survframe.report.parts import LIMITS, Section, Study, number, picture, plural, table
 from survframe.results import format_p
 
 _MOST_TERMS_DRAWN = 40
@@ -24,7 +24,8 @@ def hazard_shape(study: Study) -> Section | None:
         return None
     if np.ptp(sample.time[sample.event]) == 0:
         return None
-    curve, test = total_time_on_test(sample), barlow_proschan(sample, "two-sided", exact=False)
+    curve = total_time_on_test(sample)
+    test = trend_test(curve, "two-sided", exact=False)
     reading = (
         f"{curve.reading} The Barlow-Proschan test for a steady trend gives Z = "
         f"{test.statistic:.2f} ({format_p(test.p)})."
@@ -61,12 +62,7 @@ def fits(study: Study) -> Section | None:
     }
     shown = ranking.assign(family=titles).dropna()[list(names)]
     estimates = best.summary().drop(columns="se").map(lambda value: f"{value:.6g}").reset_index()
-    columns = {
-        "parameter": "Parameter",
-        "estimate": "Estimate",
-        "lower": "95% lower",
-        "upper": "95% upper",
-    }
+    columns = {"parameter": "Parameter", "estimate": "Estimate", **LIMITS}
     parts = [
         table(shown, "Families by AIC", names),
         table(estimates, f"{titles[0]} parameters", columns),

@@ -19,6 +19,7 @@ from survframe.data.origin import Origin
 from survframe.data.sample import Sample
 from survframe.lifetimes import Lifetimes
 
+LIMITS = {"lower": "95% lower", "upper": "95% upper"}
 _WORDS = ("term", "family", "parameter", "cause")
 _MOST_ROWS = 130
 _MOST_LETTERS = 200
