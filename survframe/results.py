@@ -193,6 +193,13 @@ def coefficient_table(
     return pd.DataFrame(columns, index=pd.Index(terms, name="term"))
 
 
+def by_argument(
+    labels: pd.DataFrame, name: str, values: Array, columns: Mapping[str, Any]
+) -> pd.DataFrame:
+    """The answer to a query: a row for each of `labels` and each of the argument's `values`."""
+    return tidy(labels, len(values), {name: np.tile(values, len(labels)), **columns})
+
+
 def tidy(labels: pd.DataFrame, repeats: int | Array, columns: Mapping[str, Any]) -> pd.DataFrame:
     """Put each row of `labels`, repeated, in front of the result columns.
 

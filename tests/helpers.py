@@ -58,3 +58,15 @@ def veteran():
 
 def channing():
     return sf.datasets.load("channing").query("exit > entry")
+
+
+def three_patients():
+    """Constructed rows with text, a gap and dates; reference/sas.R writes the same."""
+    return pd.DataFrame(
+        {
+            "name": ["Zoë", "Åke Ek", "José"],
+            "time": [1234.5, 7.25, np.nan],
+            "event": [1, 0, 1],
+            "seen": np.array(["2021-03-31", "2021-04-02", "2020-12-01"], "datetime64[us]"),
+        }
+    )

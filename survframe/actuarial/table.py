@@ -22,7 +22,14 @@ from survframe.data.sorting import slack
 from survframe.distributions.derived import as_distribution
 from survframe.plots.steps import check_groups
 from survframe.plots.tables import COLUMNS, draw_column
-from survframe.results import Result, critical_value, interval, probability_interval, tidy
+from survframe.results import (
+    Result,
+    by_argument,
+    critical_value,
+    interval,
+    probability_interval,
+    tidy,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -198,9 +205,7 @@ class LifeTable(Result, Valuation):
             return estimate, se
 
         columns = probability_interval(*self._each(read), critical_value(self.level), "log-log")
-        return tidy(
-            self._labels, len(times), {"time": np.tile(times, len(self._labels)), **columns}
-        )
+        return by_argument(self._labels, "time", times, columns)
 
     def life_expectancy(self, age: Numbers, *, curtate: bool = False) -> pd.DataFrame:
         """Return the expectation of life at each `age`, with Chiang's interval if deaths are known.
@@ -225,7 +230,7 @@ class LifeTable(Result, Valuation):
             return estimate, se
 
         columns = interval(*self._each(read), critical_value(self.level))
-        return tidy(self._labels, len(ages), {"age": np.tile(ages, len(self._labels)), **columns})
+        return by_argument(self._labels, "age", ages, columns)
 
     def actual_to_expected(self, standard: Any) -> ActualToExpected:
         """Set the deaths against those that a standard expects on the same exposure.

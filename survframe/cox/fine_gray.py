@@ -23,7 +23,7 @@ from survframe.data.sorting import rank_times
 from survframe.data.standardise import standardise
 from survframe.data.terms import parse_formula
 from survframe.errors import DataError
-from survframe.results import critical_value, probability_interval, tidy
+from survframe.results import by_argument, critical_value, probability_interval
 
 
 @frozen
@@ -93,7 +93,7 @@ class FineGray(HazardRegression):
         spared, se = baseline.survival(x, baseline.locate(baseline.stratum_of(rows), times))
         columns = probability_interval(1 - spared, se, critical_value(self.level), "log-log")
         labels = row_labels(rows, self._coefficients.design.columns)
-        return tidy(labels, len(times), {"time": np.tile(times, len(x)), **columns})
+        return by_argument(labels, "time", times, columns)
 
 
 @quiet

@@ -23,6 +23,7 @@ from survframe.nonparametric.curve import quantile_columns
 from survframe.plots import steps
 from survframe.results import (
     HypothesisTest,
+    by_argument,
     chi_square_test,
     critical_value,
     probability_interval,
@@ -165,7 +166,7 @@ class Cox(HazardRegression):
         labels, x, stratum = self._subjects(newdata)
         estimate, se = baseline.survival(x, baseline.locate(stratum, times))
         columns = probability_interval(estimate, se, critical_value(self.level), ci)
-        return tidy(labels, len(times), {"time": np.tile(times, len(x)), **columns})
+        return by_argument(labels, "time", times, columns)
 
     def quantile(self, p: Numbers, newdata: Any = None, *, ci: str = "log") -> pd.DataFrame:
         """Predict the time by which the fraction `p` fails, for the rows that `survival` takes.
@@ -187,7 +188,7 @@ class Cox(HazardRegression):
             for name, values in quantile_columns(time, runs, curves, p, end, z).items():
                 found[name][rows] = np.where(p == 0, 0.0, values.reshape(len(rows), -1))
         columns = {name: values.ravel() for name, values in found.items()}
-        return tidy(labels, len(p), {"p": np.tile(p, len(x)), **columns})
+        return by_argument(labels, "p", p, columns)
 
     def median(self, newdata: Any = None, *, ci: str = "log") -> pd.DataFrame:
         """Predict the median survival time, as `quantile(0.5, newdata)` does.
@@ -317,7 +318,7 @@ class Cox(HazardRegression):
         times = vector("times", times)
         labels, estimate, se = adjusted_survival(self._fitted, times, by, values)
         columns = probability_interval(estimate, se, critical_value(self.level), "log-log")
-        return tidy(labels, len(times), {"time": np.tile(times, len(labels)), **columns})
+        return by_argument(labels, "time", times, columns)
 
     def plot_adjusted(
         self,

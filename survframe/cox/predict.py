@@ -12,6 +12,7 @@ import pandas as pd
 from survframe._common import Array, frozen, listing, quiet
 from survframe.cox.coefficients import Coefficients
 from survframe.cox.likelihood import PartialLikelihood, TimeSums
+from survframe.data.blocks import blocks
 from survframe.data.columns import column, refuse
 from survframe.data.groups import no_labels
 from survframe.data.risksets import EventTimes
@@ -76,8 +77,7 @@ class Baseline:
         hazard = pick(self.hazard, slots, 0.0)
         variance = pick(self.variance, slots, 0.0)
         width = max(1, 2_000_000 // max(1, slots.shape[1] * x.shape[1]))
-        for low in range(0, len(x), width):
-            rows = slice(low, low + width)
+        for rows in blocks(len(x), width):
             gradient = hazard[rows, :, None] * x[rows, None] - pick(self.means, slots[rows], 0.0)
             variance[rows] += np.sum((gradient @ covariance) * gradient, axis=-1)
         risk = np.where(slots >= 0, np.exp(x @ self.coefficients.beta)[:, None], 0.0)

@@ -10,6 +10,7 @@ import numpy as np
 
 from survframe._common import Array, frozen
 from survframe.data.risksets import EventTimes
+from survframe.data.segments import count_within
 
 _DIRECT = 128
 _NODES = 10
@@ -80,7 +81,7 @@ def _positions(count: Array) -> tuple[Array, Array, Array]:
     """
     direct = np.where(count > 2 * _DIRECT, _DIRECT, count)
     owner = np.repeat(np.arange(len(count)), direct)
-    position = np.arange(len(owner)) - np.repeat(np.cumsum(direct) - count, direct)
+    position = (count - direct)[owner] + count_within(direct)
     parts = [(owner, position.astype(float), np.ones(len(owner)))]
     left, reach = count - direct, _DIRECT
     while (active := np.flatnonzero(left)).size:

@@ -11,6 +11,7 @@ from survframe._common import Array, Numbers, vector
 from survframe.data import limits
 from survframe.data.gate import Bound
 from survframe.data.sample import Sample
+from survframe.data.segments import count_within
 from survframe.data.sorting import slack
 from survframe.errors import DataError
 
@@ -31,7 +32,7 @@ def split(bound: Bound, at: Numbers) -> Bound:
             f"The cuts make {pieces.sum():,} rows, over {limits.EXPANDED_ROWS:,}. Use fewer."
         )
     rows = np.repeat(np.arange(len(sample)), pieces)
-    step = np.arange(len(rows)) - np.repeat(np.cumsum(pieces) - pieces, pieces)
+    step = count_within(pieces)
     episode, last, edges = first[rows] + step, step == pieces[rows] - 1, np.append(cuts, np.inf)
     start = np.where(step == 0, entry[rows], edges[episode - 1])
     stop = np.where(last, sample.time[rows], edges[episode])

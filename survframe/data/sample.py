@@ -155,10 +155,14 @@ class Sample:
             first[order[1:]] = last[order[:-1]] = np.diff(unit[order]) != 0
         return first, last
 
-    def cause_number(self, cause: Any) -> int:
-        """The code of a cause, as `cause` holds it."""
+    def require_causes(self) -> None:
+        """Refuse data whose events have no causes."""
         if not self.causes:
             raise DataError("No causes were named. Bind the data with event_value=[cause, ...].")
+
+    def cause_number(self, cause: Any) -> int:
+        """The code of a cause, as `cause` holds it."""
+        self.require_causes()
         folded = [fold(known) for known in self.causes]
         if fold(cause) not in folded:
             raise DataError(f"cause={cause!r} is not among event_value: {listing(self.causes)}.")

@@ -103,6 +103,11 @@ class Segments:
         return np.where(found > 0, found + self.starts[:, None] - 1, -1)
 
 
+def count_within(lengths: Array) -> Array:
+    """0, 1, ... in each of consecutive runs with these lengths."""
+    return np.arange(lengths.sum()) - np.repeat(np.cumsum(lengths) - lengths, lengths)
+
+
 def pick(values: Array, positions: Array, default: float) -> Array:
     """Values at these positions, and `default` where the position is -1."""
     if len(values) == 0:

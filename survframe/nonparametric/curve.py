@@ -12,7 +12,7 @@ from survframe.data.sample import Sample
 from survframe.data.segments import Segments, pick
 from survframe.data.table import EventTable, count_at_risk
 from survframe.plots.steps import Steps, check_groups
-from survframe.results import Result, tidy
+from survframe.results import Result, by_argument, tidy
 
 _FLAT = 1.5e-8
 
@@ -35,8 +35,7 @@ class StepCurve(Result):
         return self._interval(self._estimate, self._se)
 
     def _by_argument(self, name: str, values: Array, columns: Mapping[str, Array]) -> pd.DataFrame:
-        labels = self._sample.labels
-        return tidy(labels, len(values), {name: np.tile(values, len(labels)), **columns})
+        return by_argument(self._sample.labels, name, values, columns)
 
     def _at(self, times: Numbers, initial: float) -> pd.DataFrame:
         times = vector("times", times)

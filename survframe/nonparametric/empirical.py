@@ -8,6 +8,7 @@ import numpy as np
 
 from survframe._common import Array, frozen, quiet
 from survframe.data.sample import Sample
+from survframe.data.segments import count_within
 from survframe.data.table import tabulate
 from survframe.nonparametric.kaplan_meier import product_limit
 from survframe.nonparametric.npmle import npmle
@@ -72,7 +73,7 @@ def plotting_positions(sample: Sample) -> tuple[Array, Array]:
     if plain and sample.n_events <= _MOST_POSITIONS:
         table = tabulate(replace(sample, groups=None))
         ties = table.events.astype(np.intp)
-        earlier = np.arange(ties.sum()) - np.repeat(np.cumsum(ties) - ties, ties)
+        earlier = count_within(ties)
         left = np.repeat(table.at_risk, ties) - earlier
         rank = (sample.n + 1) * (1 - np.cumprod(left / (left + 1)))
         time, failed = np.repeat(table.time, ties), (rank - 0.3) / (sample.n + 0.4)

@@ -16,7 +16,6 @@ from survframe.data.robust import Influence, covariance_over_time
 from survframe.data.sample import Sample, product, total
 from survframe.data.segments import pick
 from survframe.data.table import EventTable, count_at_risk, tabulate
-from survframe.errors import DataError
 from survframe.nonparametric.gray import gray_test
 from survframe.nonparametric.kaplan_meier import product_limit, warn_of_collapse
 from survframe.plots import steps
@@ -251,8 +250,7 @@ def cumulative_incidence(
 ) -> CumulativeIncidence:
     """Reduce the sample. Each cause is worked out when it is needed."""
     sample.require("cumulative_incidence")
-    if not sample.causes:
-        raise DataError("No causes were named. Bind the data with event_value=[cause, ...].")
+    sample.require_causes()
     critical_value(level)
     grid = make_grid(sample.time, sample.entry, sample.groups)
     table = tabulate(sample, grid)

@@ -24,7 +24,7 @@ from survframe.data.terms import Formula, parse_formula
 from survframe.errors import ConvergenceError, ConvergenceWarning, DataError, warn
 from survframe.parametric.inference import Estimate
 from survframe.parametric.layout import Layout, fixes_intercept, make_layout
-from survframe.parametric.likelihood import Likelihood, make_blocks
+from survframe.parametric.likelihood import Likelihood
 from survframe.parametric.other_methods import Method
 from survframe.parametric.result import ParametricFit
 from survframe.parametric.search import first_guess, is_peak, no_maximum, search
@@ -86,7 +86,7 @@ def fit_sample(sample: Sample, request: Request, formula: Formula | None = None)
     if fixes_intercept(spec, fixed):
         centre, x = 0 * means, x + means / scale
     layout = make_layout(spec, design, (means, centre, scale), fixed, formula is not None)
-    likelihood = Likelihood(layout, make_blocks(sample, x), len(sample))
+    likelihood = Likelihood.of(layout, sample, x)
     check_sample(given, layout, request.method)
     estimate, model = _estimate(sample, x, likelihood, request.method)
     if request.bootstrap:
@@ -120,7 +120,7 @@ def solve(sample: Sample, layout: Layout, method: Method, start: Array | None) -
     """The estimate alone, for a sample without covariates."""
     if sample.n_events == 0:
         raise ConvergenceError("There are no events, so no finite estimate exists.")
-    likelihood = Likelihood(layout, make_blocks(sample, np.empty((len(sample), 0))), len(sample))
+    likelihood = Likelihood.of(layout, sample)
     if method.name == "mle":
         return search(likelihood, start).point
     if start is None:
@@ -145,7 +145,7 @@ def _pilot(sample: Sample, x: Array, layout: Layout) -> Array | None:
         return None
     rows = np.sort(np.random.default_rng(0).integers(len(sample), size=_PILOT_ROWS))
     few = replace(sample, covariates=None).take(rows)
-    return quiet_maximum(Likelihood(layout, make_blocks(few, x[rows]), len(few)))
+    return quiet_maximum(Likelihood.of(layout, few, x[rows]))
 
 
 def maximum_likelihood(

@@ -50,7 +50,7 @@ class Block:
     x: Array
 
 
-def make_blocks(sample: Sample, x: Array) -> list[Block]:
+def _make_blocks(sample: Sample, x: Array) -> list[Block]:
     """Sort the rows into blocks."""
     lower, upper = interval_ends(sample)
     mass = sample.filled(sample.mass)
@@ -85,6 +85,12 @@ class Likelihood:
     layout: Layout
     blocks: list[Block]
     n_rows: int
+
+    @staticmethod
+    def of(layout: Layout, sample: Sample, x: Array | None = None) -> Likelihood:
+        """The likelihood of a sample whose standardised terms, if it has any, are `x`."""
+        x = np.empty((len(sample), 0)) if x is None else x
+        return Likelihood(layout, _make_blocks(sample, x), len(sample))
 
     def on(self, layout: Layout) -> Likelihood:
         """The same data, with other parameters held."""

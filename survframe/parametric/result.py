@@ -23,7 +23,7 @@ from survframe.parametric.profile import profile
 from survframe.parametric.summaries import SUMMARIES, summary_quantity
 from survframe.plots.forest import draw_forest
 from survframe.plots.functions import LABELS, draw_fit
-from survframe.results import HypothesisTest, Result, normal_p, tidy
+from survframe.results import HypothesisTest, Result, by_argument, normal_p
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -249,9 +249,7 @@ class ParametricFit(Result):
             quantities = [summary_quantity(layout, what, x, values)]
         parts = [self._columns(quantity, interval) for quantity in quantities]
         columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-        return tidy(
-            labels, len(values), {SUMMARIES[what].argument: np.tile(values, len(x)), **columns}
-        )
+        return by_argument(labels, SUMMARIES[what].argument, values, columns)
 
     def survival(
         self, times: Numbers, newdata: Any = None, *, interval: str = "wald"

@@ -24,7 +24,7 @@ from survframe.parametric.fit import (
     quiet_maximum,
 )
 from survframe.parametric.layout import Layout, fixes_intercept, make_layout
-from survframe.parametric.likelihood import Likelihood, make_blocks
+from survframe.parametric.likelihood import Likelihood
 from survframe.parametric.result import ParametricFit
 from survframe.partitions.design import Coder, make_coder
 from survframe.partitions.source import Partitioned, unsupported
@@ -32,7 +32,7 @@ from survframe.partitions.source import Partitioned, unsupported
 
 def _on_part(coder: Coder, layout: Layout, method: str, point: Array, part: pd.DataFrame) -> Any:
     sample, x = coder(part)
-    likelihood = Likelihood(layout, make_blocks(sample, x), len(sample))
+    likelihood = Likelihood.of(layout, sample, x)
     if method == "score_products":
         return likelihood.score_products(point, sample)
     return getattr(likelihood, method)(point)
@@ -86,7 +86,5 @@ def _start(counted: Sample, layout: Layout) -> Array | None:
     bare = replace(
         layout, design=Design([], {}, [], {}), base=layout.base[:k], free=layout.free[:k]
     )
-    found = quiet_maximum(
-        Likelihood(bare, make_blocks(counted, np.empty((len(counted), 0))), len(counted))
-    )
+    found = quiet_maximum(Likelihood.of(bare, counted))
     return None if found is None else np.append(found, layout.base[k:])

@@ -11,18 +11,12 @@ from hypothesis import strategies as st
 
 import survframe as sf
 from survframe.data import limits
+from tests.helpers import three_patients
 
 CLEAN = (
     "name,time,event,seen\nZoë,1234.5,1,2021-03-31\nÅke Ek,7.25,0,2021-04-02\nJosé,,1,2020-12-01\n"
 )
-EXPECTED = pd.DataFrame(
-    {
-        "name": ["Zoë", "Åke Ek", "José"],
-        "time": [1234.5, 7.25, np.nan],
-        "event": [1, 0, 1],
-        "seen": np.array(["2021-03-31", "2021-04-02", "2020-12-01"], "datetime64[us]"),
-    }
-)
+EXPECTED = three_patients()
 
 
 @pytest.fixture

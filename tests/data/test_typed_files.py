@@ -6,16 +6,10 @@ import pyreadstat
 import pytest
 
 import survframe as sf
+from tests.helpers import three_patients
 
 SAS = Path(__file__).parents[1] / "reference" / "simulated.sas7bdat"
-ROWS = pd.DataFrame(
-    {
-        "name": ["Zoë", "Åke Ek", "José"],
-        "time": [1234.5, 7.25, np.nan],
-        "event": [1, 0, 1],
-        "seen": np.array(["2021-03-31", "2021-04-02", "2020-12-01"], "datetime64[us]"),
-    }
-)
+ROWS = three_patients()
 
 
 @pytest.mark.parametrize(

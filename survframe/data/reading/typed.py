@@ -12,6 +12,7 @@ import pandas as pd
 
 from survframe._common import listing
 from survframe._lazy import load
+from survframe.data.dates import STAMP
 from survframe.data.reading.decoding import decode
 from survframe.data.reading.log import Log
 
@@ -24,7 +25,7 @@ def _sas(reader: str, path: Path, encoding: str | None, log: Log) -> Any:
     for name in frame.columns:
         if pd.api.types.infer_dtype(frame[name]) in ("date", "datetime"):
             # Nanoseconds could not hold 31 December 9999, a usual code for "not yet".
-            frame[name] = frame[name].astype("datetime64[us]")
+            frame[name] = frame[name].astype(STAMP)
     return frame
 
 
