@@ -68,6 +68,13 @@ def test_a_partly_labelled_stata_column_stays_numeric(tmp_path):
     assert found["arm"].tolist() == ["drug", "placebo", "drug"]
 
 
+def test_a_long_stata_code_is_named_in_full(tmp_path):
+    labels = {"pay": {9999999: "Refused"}}
+    pd.DataFrame({"pay": [500, 9999999]}).to_stata(tmp_path / "a.dta", value_labels=labels)
+    with pytest.warns(sf.DataWarning, match="9999999 = Refused"):
+        sf.read(tmp_path / "a.dta")
+
+
 def test_a_stata_label_that_no_row_has_changes_nothing(tmp_path):
     write_labelled(tmp_path / "a.dta", {"age": {999: "Unknown"}})
     assert sf.read(tmp_path / "a.dta")["age"].mean() == 70

@@ -52,7 +52,9 @@ def _labelled(path: Path, log: Log) -> pd.DataFrame:
         numbers = codes(columns=partial)
         for name in partial:
             pairs = dict(zip(numbers[name], frame[name], strict=True))
-            named = [f"{code:g} = {text}" for code, text in pairs.items() if isinstance(text, str)]
+            named = [
+                f"{code:.12g} = {text}" for code, text in pairs.items() if isinstance(text, str)
+            ]
             if named:
                 log.doubts.append(
                     f"Column {name!r} keeps its numbers, since only some have labels: "
